@@ -1,0 +1,1 @@
+"""Adaptive refinement, scheduling and Ray actors. Knows no physics and no zarr."""

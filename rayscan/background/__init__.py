@@ -1,0 +1,1 @@
+"""The thermal history: two baths that exchange heat, and free dark radiation."""

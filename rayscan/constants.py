@@ -1,0 +1,28 @@
+"""Physical constants, in MeV unless stated. Values are from PDG 2020 and CODATA 2018."""
+
+import math
+
+ALPHA = 1 / 137.035999084
+G_FERMI = 1.1663787e-11  # MeV⁻²
+G_NEWTON = 6.70883e-45  # MeV⁻²
+
+M_ELECTRON = 0.51099895
+M_MUON = 105.6583755
+M_PROTON = 938.27208816
+M_NEUTRON = 939.56542052
+M_ATOMIC_UNIT = 931.49410242
+
+HBAR = 6.582119569e-22  # MeV s
+HBAR_C = 1.973269804e-11  # MeV cm
+K_BOLTZMANN = 8.617333262e-11  # MeV / K
+AVOGADRO = 6.02214076e23  # per mole
+MEGAPARSEC = 3.08567758149e24  # cm
+
+TAU_N = 879.4  # s, the neutron lifetime
+SIGMA_TAU_N = 0.6  # s
+
+T_CMB = 2.7255 * K_BOLTZMANN  # Fixsen, arXiv:0911.1955
+OMEGA_B_H2 = 0.022358  # the Planck mean that arXiv:2109.03246 uses
+
+_HUBBLE_OVER_H = 1e7 / MEGAPARSEC * HBAR  # 100 km/s/Mpc
+CRITICAL_DENSITY_OVER_H2 = 3 * _HUBBLE_OVER_H**2 / (8 * math.pi * G_NEWTON)  # MeV⁴

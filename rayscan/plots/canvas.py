@@ -1,0 +1,79 @@
+"""What all figures share: their look, their axes and how they are saved."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rayscan.names import resolve
+from rayscan.textfiles import PathLike, writing
+
+FORMATS = ("pdf", "png", "svg")
+MASS_LABEL = r"$m_\chi$ [MeV]"
+DELTA_N_LABEL = r"$\Delta N_\nu$"
+
+_STYLE: Any = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 12,
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "xtick.minor.visible": True,
+    "ytick.minor.visible": True,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 200,
+}
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def styled(draw: Callable[P, R]) -> Callable[P, R]:
+    """Run `draw` in rayscan's style, and leave the caller's matplotlib settings as they were."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def new_axes(columns: int = 1, size: tuple[float, float] = (5.4, 4.4)) -> list[Axes]:
+    """A row of axes on a new figure; `size` is that of each panel, in inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1]), layout="constrained")
+    return list(figure.subplots(1, columns, squeeze=False)[0])
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole figure that holds `ax`."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def literal(text: str) -> str:
+    """Users' text as a label: no `$` starts mathematics and no leading `_` hides a legend entry."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def image_format(path: PathLike) -> str:
+    """The format that the name of `path` asks for."""
+    return resolve(Path(path).suffix.lstrip("."), FORMATS, "figure file ending")
+
+
+@styled
+def save(figure: Figure, path: PathLike) -> None:
+    """Write `figure` as PDF, PNG or SVG, by the ending of `path`."""
+    kind = image_format(path)
+    with writing(path) as target:
+        figure.savefig(target, format=kind)

@@ -1,0 +1,1 @@
+"""An append-only zarr table, written in whole commits. Knows no physics and no Ray."""
