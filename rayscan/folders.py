@@ -1,0 +1,13 @@
+"""Where rayscan's own files are."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+DATA_FOLDER = Path(__file__).parent / "data"
+
+
+def cache_folder() -> Path:
+    """The folder for compiled kernels and fetched curves. It may not exist yet."""
+    return Path(os.environ.get("RAYSCAN_CACHE_DIR") or user_cache_path("rayscan")).absolute()
