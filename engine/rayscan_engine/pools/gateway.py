@@ -1,0 +1,85 @@
+"""The process that holds Ray's driver. An error that it does not report ends up in its log."""
+
+import os
+import signal
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from queue import SimpleQueue
+
+import ray
+from ray.exceptions import AuthenticationError
+
+from rayscan_engine.pools.crew import Crew, Event
+from rayscan_engine.pools.environment import ONE_THREAD
+from rayscan_engine.pools.interface import PoolError
+from rayscan_engine.pools.messages import Failure, Job, receive_all
+
+# Near the least that Ray accepts. Messages under 100 kB do not pass through the store at all.
+OBJECT_STORE_BYTES = 80 * 2**20
+
+
+def serve(caller: Connection) -> None:
+    """Do the caller's job until it hangs up or the job fails."""
+    job: Job = caller.recv()
+    events: SimpleQueue[Event] = SimpleQueue()
+
+    def listen() -> None:
+        receive_all(caller, events.put)
+        _end_process_group()
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        if job.address:
+            _join_cluster(job.address)
+        else:
+            _embed_ray(job.workers)
+        Crew(job, events, caller.send).run()
+    except PoolError as error:
+        with suppress(OSError):
+            caller.send(Failure(str(error)))
+
+
+def _embed_ray(cpus: int | None) -> None:
+    ray.init(
+        address="local",
+        num_cpus=cpus,
+        num_gpus=0,
+        object_store_memory=OBJECT_STORE_BYTES,
+        include_dashboard=False,
+        log_to_driver=False,
+        _temp_dir=str(Path.home()),
+    )
+
+
+def _join_cluster(address: str) -> None:
+    try:
+        ray.init(address=address, log_to_driver=False, runtime_env={"env_vars": ONE_THREAD})
+    except AuthenticationError as error:
+        raise PoolError(
+            f"The token for the Ray cluster at {address} is missing or wrong. Put the cluster's "
+            "token in ~/.ray/auth_token, in RAY_AUTH_TOKEN, or in the file at "
+            "RAY_AUTH_TOKEN_PATH. For a cluster without tokens, set RAY_AUTH_MODE=disabled."
+        ) from error
+    except (OSError, RuntimeError, ValueError) as error:
+        raise PoolError(
+            f"Cannot join a Ray cluster at {address}. Check the address, that the cluster is "
+            f"up, and that this machine is one of its nodes. Ray says: {error}"
+        ) from error
+
+
+def _end_process_group() -> None:
+    """Kill this process and the Ray that it embeds, even if the keeper is gone."""
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    try:
+        serve(Connection(int(sys.argv[1])))
+    except Exception:
+        traceback.print_exc()
+    finally:
+        _end_process_group()
