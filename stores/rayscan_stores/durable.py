@@ -10,8 +10,8 @@ PARTIAL_SUFFIX = ".partial"
 def write_file(file: Path, content: bytes) -> None:
     """Replace `file` in one step, and return once it is on disk.
 
-    Every byte of a store passes through here. Call it as `durable.write_file`, so that a test
-    can put a crash in its place.
+    Every byte of a store passes through here, from several threads. Call it as
+    `durable.write_file`, so that a test can put a crash in its place.
     """
     partial = file.with_name(file.name + PARTIAL_SUFFIX)
     try:

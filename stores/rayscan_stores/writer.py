@@ -7,7 +7,8 @@ see the old commit, and after it the new one.
 
 import copy
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,6 +25,8 @@ from rayscan_stores.snapshot import read_chunk
 
 Columns = dict[str, np.ndarray]
 
+_WRITE_THREADS = 8
+
 
 class Writer:
     """The one writer of a store. Closing it drops what is not committed.
@@ -34,6 +37,7 @@ class Writer:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._store = Path(path).absolute()
         read_manifest(self._store)  # refuse before the lock leaves its file in a foreign folder
+        self._writes: list[Future[None]] = []
         self._lock = acquire_lock(self._store)
         try:
             self._manifest = read_manifest(self._store)
@@ -75,7 +79,7 @@ class Writer:
     def commit(self, attributes: Mapping[str, Any] | None = None) -> None:
         """Make the appended points and these root attributes visible and durable, together.
 
-        If it fails or is interrupted, the points stay buffered and it can be called again.
+        If it fails or is interrupted, the points stay buffered and the call can be repeated.
         """
         self._require_open()
         new_points = sum(len(next(iter(batch.values()))) for batch in self._batches)
@@ -91,15 +95,30 @@ class Writer:
             if self._may_have_leftovers:
                 _remove_leftovers(self._store, old)
                 self._may_have_leftovers = False
-            for key, content in _encode_commit(new, rows, start=old.tail_start):
-                durable.write_file(self._store / key, content)
+            self._write_together(_encode_chunks(new, rows, start=old.tail_start))
+            self._write_together(
+                (f"{name}/{METADATA_FILE}", to_json(array)) for name, array in new.columns.items()
+            )
+            durable.write_file(self._store / METADATA_FILE, to_json(new.document))
         tail = {name: rows[name][new.tail_start - old.tail_start :].copy() for name in rows}
         # One statement, so that an interrupt cannot leave points both committed and buffered.
         self._manifest, self._tail, self._batches = new, tail, []
 
     def close(self) -> None:
         """Release the lock, without a commit."""
+        wait(self._writes)
         self._lock.release()
+
+    def _write_together(self, files: Iterable[tuple[str, bytes]]) -> None:
+        """Write these files in any order. Threads let the disk sync while zarr encodes."""
+        # Repeated interrupts can leave writes running, which must not land on top of newer ones.
+        wait(self._writes)
+        self._writes = []
+        with ThreadPoolExecutor(_WRITE_THREADS) as pool:
+            for key, content in files:
+                self._writes.append(pool.submit(durable.write_file, self._store / key, content))
+        for write in self._writes:
+            write.result()
 
     def _require_open(self) -> None:
         if not self._lock.is_locked:
@@ -121,23 +140,23 @@ def _conform(name: str, values: np.ndarray, like: np.ndarray) -> np.ndarray:
     kinds = {"f": "fiu", "i": "iu", "T": "TUO"}[like.dtype.kind]
     if values.size and values.dtype.kind not in kinds:
         raise ValueError(f"{name} holds {like.dtype}, not {values.dtype}.")
+    if values.dtype.kind == "O":
+        # By default NumPy would store None as "None".
+        values = values.astype(np.dtypes.StringDType(coerce=False))
     converted = values.astype(like.dtype)
     if like.dtype.kind == "i" and not np.array_equal(converted, values):
         raise ValueError(f"{name} has values beyond the range of {like.dtype}.")
     return converted
 
 
-def _encode_commit(manifest: Manifest, rows: Columns, start: int) -> Iterator[tuple[str, bytes]]:
-    """The files of a commit, in the order of writing. `start` is a chunk's first point."""
+def _encode_chunks(manifest: Manifest, rows: Columns, start: int) -> Iterator[tuple[str, bytes]]:
+    """The chunk files that hold `rows`, which begin at `start`, the first point of a chunk."""
     for name, metadata in manifest.columns.items():
         chunks: dict[str, Any] = {}
         array = zarr.Array.from_dict(StorePath(MemoryStore(chunks), name), metadata)
         array.with_config({"write_empty_chunks": True})[start:] = rows[name]
-        for key in sorted(chunks):
-            yield key, chunks[key].to_bytes()
-    for name, metadata in manifest.columns.items():
-        yield f"{name}/{METADATA_FILE}", to_json(metadata)
-    yield METADATA_FILE, to_json(manifest.document)
+        for key, chunk in chunks.items():
+            yield key, chunk.to_bytes()
 
 
 def _remove_leftovers(store: Path, manifest: Manifest) -> None:
