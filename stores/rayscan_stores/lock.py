@@ -20,6 +20,6 @@ def acquire_lock(store: Path) -> filelock.BaseFileLock:
             lock.acquire(blocking=False)
         except filelock.Timeout:
             raise StoreRefusal(
-                f"Another process is writing to {store}. Wait until it ends, or stop it."
+                f"Another scan is writing to {store}. Wait until it ends, or stop it."
             ) from None
     return lock

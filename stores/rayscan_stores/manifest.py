@@ -74,12 +74,14 @@ class Manifest:
         return following
 
     def is_consistent(self) -> bool:
-        """Whether the columns share a length and a chunk size, and are cut along points only."""
-        return self.points >= 0 < self.chunk_points and all(
+        """Whether all chunks carry a checksum, and all columns are cut at the same points."""
+        checksummed = all(array["codecs"][-1]["name"] == "crc32c" for array in self.arrays.values())
+        aligned = all(
             array["shape"][0] == self.points
             and _chunk_shape(array) == [self.chunk_points, *array["shape"][1:]]
             for array in self.columns.values()
         )
+        return checksummed and aligned and self.chunk_points > 0
 
 
 def to_json(document: Mapping[str, Any]) -> bytes:
@@ -98,7 +100,7 @@ def read_manifest(store: Path) -> Manifest:
     except (AttributeError, LookupError, StopIteration, TypeError, ValueError) as error:
         raise damaged(file, "is truncated or corrupted") from error
     if not consistent:
-        raise damaged(file, "lists arrays whose shapes do not agree")
+        raise damaged(file, "gives wrong shapes or codecs")
     return manifest
 
 
