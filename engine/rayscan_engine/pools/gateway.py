@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import sys
 import threading
 import traceback
@@ -9,6 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from queue import SimpleQueue
+from urllib.parse import urlsplit
 
 import ray
 from ray.exceptions import AuthenticationError
@@ -44,6 +46,11 @@ def serve(caller: Connection) -> None:
 
 
 def _embed_ray(cpus: int | None) -> None:
+    # The autoscaler, the log forwarder and the usage-statistics server have nothing to do here,
+    # yet take a third of the start-up and of the memory. `ray.init` has no switch for them.
+    # Should Ray rename these methods, the processes merely start again.
+    for method in ("start_monitor", "start_log_monitor", "start_api_server"):
+        setattr(ray._private.node.Node, method, lambda *_, **__: None)
     ray.init(
         address="local",
         num_cpus=cpus,
@@ -57,6 +64,8 @@ def _embed_ray(cpus: int | None) -> None:
 
 def _join_cluster(address: str) -> None:
     try:
+        if address != "auto":
+            _knock(address)
         ray.init(address=address, log_to_driver=False, runtime_env={"env_vars": ONE_THREAD})
     except AuthenticationError as error:
         raise PoolError(
@@ -66,9 +75,17 @@ def _join_cluster(address: str) -> None:
         ) from error
     except (OSError, RuntimeError, ValueError) as error:
         raise PoolError(
-            f"Cannot join a Ray cluster at {address}. Check the address, that the cluster is "
-            f"up, and that this machine is one of its nodes. Ray says: {error}"
+            f"Cannot join a Ray cluster at {address} ({error}). Check the address, that the "
+            "cluster is up, and that this machine is one of its nodes."
         ) from error
+
+
+def _knock(address: str) -> None:
+    """Fail at once if nothing listens at the address. Ray takes 40 s to say so."""
+    location = urlsplit(f"//{address}")
+    if not (location.hostname and location.port):
+        raise ValueError("an address has the form HOST:PORT")
+    socket.create_connection((location.hostname, location.port), timeout=10).close()
 
 
 def _end_process_group() -> None:

@@ -4,13 +4,13 @@ This is a process of its own because the program cannot clean up after its own S
 answer promptly from within Ray's start-up. It uses the standard library alone.
 """
 
+import ctypes
 import os
 import select
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import IO
 
 _POLL_SECONDS = 0.1
+_PR_SET_CHILD_SUBREAPER = 36  # prctl(2)
 
 
 @contextmanager
@@ -54,6 +55,10 @@ def _keep(module: str, descriptor: int, home: str) -> None:
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: stop_signals.append(number))
 
+    if sys.platform == "linux":
+        # Orphans become our children, so we can wait until the last of them is gone.
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))
+
     # Ray puts its working folder on the workers' import path, so that must not be the user's.
     program = subprocess.Popen(
         [sys.executable, "-m", module, str(descriptor)],
@@ -70,17 +75,10 @@ def _keep(module: str, descriptor: int, home: str) -> None:
     # Nothing of Ray's state is worth the seconds that an orderly shutdown takes.
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(program.pid, signal.SIGKILL)
-    program.wait()
-    _remove(home)
-
-
-def _remove(folder: str) -> None:
-    """Remove a folder in which a dying process may still finish a write."""
-    for _ in range(20):
-        time.sleep(_POLL_SECONDS / 2)
-        shutil.rmtree(folder, ignore_errors=True)
-        if not Path(folder).exists():
-            return
+    with suppress(ChildProcessError):
+        while True:
+            os.waitpid(-program.pid, 0)
+    shutil.rmtree(home, ignore_errors=True)
 
 
 if __name__ == "__main__":
