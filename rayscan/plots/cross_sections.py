@@ -1,0 +1,213 @@
+"""Fig. 3 of arXiv:2109.03246: the (mχ, σ̄_e) plane."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from rayscan import relic
+from rayscan.curves import Curve, read_overlay
+from rayscan.curves.sources import read_experiments
+from rayscan.errors import RayscanWarning
+from rayscan.names import resolve
+from rayscan.plots.canvas import MASS_LABEL, literal, styled
+from rayscan.relic.couplings import ALPHA_D
+from rayscan.relic.targets import MASS_RANGE
+from rayscan.textfiles import PathLike
+
+_TOP = 1e-33  # cm²
+
+
+class _Look(NamedTuple):
+    name: str
+    colour: str
+    opacity: float
+
+
+# The fermion comes first, so that the scalar's narrower region lies on top of it.
+_SPINS = {
+    "dirac": _Look("Dirac fermion", "#c0392b", 0.13),
+    "complex-scalar": _Look("Complex scalar", "#1565c0", 0.24),
+}
+_GREY = "0.3"
+_HIGHLIGHTS = {"LSND": "#7b3294", "XENON1T": "#1b7837"}
+_OVERLAY_COLOURS = ("#e08214", "#008b8b", "#c51b7d", "#8c510a", "black")
+
+# The mχ [MeV] at which each experiment is named, and the name's offset from its line in points.
+_NAME_PLACES = {
+    "XENON10": (4.75, (-27, 0)),
+    "XENON100": (15.3, (28, 4)),
+    "XENON1T": (62, (-14, -27)),
+    "DarkSide-50": (20.3, (32, 20)),
+    "SENSEI": (95, (0, 10)),
+    "PandaX-II": (9.7, (13, 18)),
+    "LSND": (39, (22, 6)),
+    "E137": (1.1, (5, 12)),
+    "BaBar": (14, (2, 11)),
+    "NA64": (146, (-14, 34)),
+    "PandaX-4T": (115, (-8, -11)),
+    "DAMIC-M 2025": (12, (14, -24)),
+    "NA64 2023": (1.5, (8, -32)),
+}
+
+
+@styled
+def draw_cross_sections(
+    ax: Axes,
+    limits: Mapping[str, float],
+    forecasts: Mapping[str, float],
+    *,
+    mass_ratio: float = 3.0,
+    curves: PathLike | None = None,
+    overlays: Iterable[PathLike | Curve] = (),
+    newer: bool = False,
+) -> None:
+    """Draw the mass limits, the relic lines and the experiments.
+
+    `limits` (Planck+BBN) and `forecasts` (Simons+BBN) map "complex-scalar" and "dirac" to the
+    lowest allowed mass in MeV. `curves` is a folder of the catalogue's files, by default the one
+    that `rayscan.curves.fetch` fills, and `newer` adds the experiments that came after the paper.
+    Each overlay is a `FILE[:options]` or a `Curve`.
+    """
+    # All input is read first, so that a refusal leaves the axes untouched.
+    lines = relic.lines(mass_ratio=mass_ratio)
+    mass_ratio = lines.mass_ratio
+    excluded, projected = _floors(limits, mass_ratio), _floors(forecasts, mass_ratio)
+    if isinstance(overlays, str | os.PathLike | Curve):
+        overlays = [overlays]
+    own = [o if isinstance(o, Curve) else read_overlay(o, mass_ratio) for o in overlays]
+    experiments = read_experiments(curves, mass_ratio, newer=newer)
+
+    lowest = [floor.sigma_e.min() for floor in (*excluded.values(), *projected.values())]
+    _frame(ax, bottom=min([1e-42, *lowest]) / 4)
+    legend = [
+        *_draw_limits(ax, excluded),
+        *_draw_forecasts(ax, projected),
+        *_draw_experiments(ax, experiments),
+    ]
+    for spin, line, label in (
+        ("complex-scalar", lines.freeze_out, "Scalar freeze-out"),
+        ("dirac", lines.asymmetric_bound, "Asymmetric Dirac, lower bound"),
+    ):
+        legend += ax.plot(lines.m_chi, line, color=_SPINS[spin].colour, lw=2, zorder=4, label=label)
+    legend += _draw_overlays(ax, own)
+
+    ax.legend(handles=legend, loc="lower right", fontsize=8, labelspacing=0.3, handlelength=1.6)
+    note = rf"$m_{{A′}} = {mass_ratio:g}\,m_\chi$,  $\alpha_D = {ALPHA_D:g}$"
+    ax.set_title(note, loc="left", fontsize=11)
+    if excluded:
+        ax.text(0.03, 0.03, "not thermalised", transform=ax.transAxes, fontsize=8, color=_GREY)
+    if experiments:
+        ax.set_title("E787/E949 not shown", loc="right", fontsize=8.5, color=_GREY)
+
+
+def _floors(limits: Mapping[str, float], mass_ratio: float) -> dict[str, Curve]:
+    """For each spin, the thermalisation line up to its mass limit. The limit holds above it."""
+    by_spin = {resolve(s, _SPINS, "spin for the (mχ, σ̄_e) plane"): m for s, m in limits.items()}
+    floors = {}
+    for spin, look in _SPINS.items():
+        if spin in by_spin:
+            relic.thermalisation(spin, by_spin[spin], mass_ratio)  # refuses a limit out of range
+            m_chi = np.geomspace(MASS_RANGE[0], by_spin[spin], 40).clip(*MASS_RANGE)
+            floors[spin] = Curve(look.name, m_chi, relic.thermalisation(spin, m_chi, mass_ratio))
+    return floors
+
+
+def _frame(ax: Axes, bottom: float) -> None:
+    ax.set(xscale="log", yscale="log", xlim=MASS_RANGE, ylim=(bottom, _TOP))
+    ax.set_xlabel(MASS_LABEL)
+    ax.set_ylabel(r"$\overline{\sigma}_e$ [cm$^2$]")
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.yaxis.set_major_locator(LogLocator(100))
+    ax.yaxis.set_minor_locator(LogLocator(100, subs=[10]))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_limits(ax: Axes, floors: dict[str, Curve]) -> list[Artist]:
+    return [
+        ax.fill_between(
+            floor.m_chi,
+            floor.sigma_e,
+            2 * _TOP,
+            facecolor=to_rgba(_SPINS[spin].colour, _SPINS[spin].opacity),
+            edgecolor=_SPINS[spin].colour,
+            lw=1,
+            zorder=2,
+            label=f"{floor.label}, Planck + BBN, 95%",
+        )
+        for spin, floor in floors.items()
+    ]
+
+
+def _draw_forecasts(ax: Axes, floors: dict[str, Curve]) -> list[Artist]:
+    for spin, floor in floors.items():
+        m_chi, colour = floor.m_chi[-1], _SPINS[spin].colour
+        ax.plot([m_chi, m_chi], [floor.sigma_e[-1], _TOP], ":", color=colour, lw=1.4, gid=spin)
+    key = Line2D([], [], ls=":", color="black", lw=1.4, label="Simons + BBN, forecast")
+    return [key] if floors else []
+
+
+def _draw_experiments(ax: Axes, experiments: list[Curve]) -> list[Artist]:
+    shades: list[Artist] = []
+    for curve in experiments:
+        colour = _HIGHLIGHTS.get(curve.label, _GREY)
+        width = 1.4 if curve.label in _HIGHLIGHTS else 0.6
+        # Opaque, so that overlapping regions merge into one.
+        shades.append(
+            ax.fill_between(
+                curve.m_chi, curve.sigma_e, _TOP, color="0.9", lw=0, label="Experiments, 90%"
+            )
+        )
+        ax.plot(curve.m_chi, curve.sigma_e, color=colour, lw=width, zorder=3, label=curve.label)
+        _point_at(ax, curve, colour)
+    return shades[:1]
+
+
+def _point_at(ax: Axes, curve: Curve, colour: str) -> None:
+    """Name `curve` with a pointer, since many lines run too close together for names between."""
+    place, offset = _NAME_PLACES[curve.label]
+    m_chi = float(np.clip(place, curve.m_chi[0], curve.m_chi[-1]))
+    sigma_e = np.exp(np.interp(np.log(m_chi), np.log(curve.m_chi), np.log(curve.sigma_e)))
+    ax.annotate(
+        curve.label,
+        (m_chi, sigma_e),
+        offset,
+        textcoords="offset points",
+        arrowprops={
+            "arrowstyle": "->",
+            "color": colour,
+            "lw": 0.4,
+            "shrinkA": 0,
+            "shrinkB": 0,
+            "mutation_scale": 5,
+        },
+        bbox={"pad": 0.5, "visible": False},
+        ha="center",
+        va="center",
+        color=colour,
+        fontsize=8,
+        zorder=6,
+    )
+
+
+def _draw_overlays(ax: Axes, overlays: list[Curve]) -> list[Artist]:
+    drawn: list[Artist] = []
+    for index, curve in enumerate(overlays):
+        spans = ((curve.m_chi, ax.get_xlim()), (curve.sigma_e, ax.get_ylim()))
+        if any(np.max(values) < low or np.min(values) > high for values, (low, high) in spans):
+            warnings.warn(
+                f"The overlay {curve.label!r} lies outside the figure. Check its units.",
+                RayscanWarning,
+                stacklevel=4,
+            )
+        colour = _OVERLAY_COLOURS[index % len(_OVERLAY_COLOURS)]
+        label = literal(curve.label)
+        drawn += ax.plot(curve.m_chi, curve.sigma_e, "--", color=colour, zorder=5, label=label)
+    return drawn
