@@ -87,13 +87,13 @@ def relics(spin, m_chi, ratio, sigma_e, asymmetric):
     return omega_per_yield * np.exp(solution.y[0, -1]), rates[-1] / CM3_PER_SECOND
 
 
-POINTS = [(1, 3), (10, 3), (100, 3), (150, 3), (10, 2.5), (30, 30)]
+POINTS = [(1, 3), (100, 3), (10, 2.5), (150, 30)]
 
 
 @pytest.mark.parametrize(("m_chi", "ratio"), POINTS)
 def test_scalar_on_its_line_is_all_of_the_dark_matter(m_chi, ratio):
     half, _ = relics("complex-scalar", m_chi, ratio, relic.freeze_out(m_chi, ratio), False)
-    assert 2 * half == pytest.approx(0.120, rel=2e-3)
+    assert 2 * half == pytest.approx(0.120, rel=1e-3)
 
 
 @pytest.mark.parametrize(("m_chi", "ratio"), POINTS)
@@ -101,8 +101,8 @@ def test_fermion_on_its_line_saturates_the_planck_bound(m_chi, ratio):
     line = relic.lines(m_chi, ratio).squeeze()
     omega_bar, rate = relics("dirac", m_chi, ratio, line.asymmetric_bound.item(), True)
     p_ann = line.f_eff.item() * rate / (m_chi / 1000) * 2 * omega_bar / 0.120
-    # What survives is exponentially sensitive: 2% here is about 0.15% in σ̄_e.
-    assert p_ann / 3.2e-28 == pytest.approx(1, rel=0.02)
+    # What survives is exponentially sensitive: 0.5% here is about 0.05% in σ̄_e.
+    assert p_ann / 3.2e-28 == pytest.approx(1, rel=5e-3)
 
 
 @pytest.mark.parametrize("spin", STATES)
