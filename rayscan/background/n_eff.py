@@ -1,0 +1,42 @@
+"""The effective number of neutrinos."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayscan import domain
+from rayscan.arrays import Floats
+from rayscan.background.gas import ideal_gas
+from rayscan.constants import M_ELECTRON
+from rayscan.models import SPINS, DarkSector
+
+_DECOUPLING = domain.Range("t_decoupling", 0.1, 100, "MeV")
+
+
+def n_eff(t_ratio: ArrayLike, delta_n_nu: ArrayLike) -> Floats:
+    """N_eff for the late-time Tν / Tγ (arXiv:2109.03246, Eq. 1)."""
+    return 3 * (11 / 4 * np.power(t_ratio, 3)) ** (4 / 3) * (1 + np.divide(delta_n_nu, 3))
+
+
+def instantaneous_n_eff(
+    model: DarkSector, m_chi: ArrayLike, delta_n_nu: ArrayLike = 0.0, *, t_decoupling: float = 2.0
+) -> Floats:
+    """N_eff if neutrinos decouple at once at `t_decoupling` [MeV], without QED corrections.
+
+    This is Appendix A of arXiv:2109.03246, for species in either bath: from then on, each bath
+    keeps its entropy. `m_chi` [MeV] and `delta_n_nu` broadcast against each other.
+    """
+    m_chi, delta_n_nu = domain.M_CHI.check(m_chi), domain.DELTA_N_NU.check(delta_n_nu)
+    temperature = _DECOUPLING.check_one(t_decoupling)
+    domain.check_model(model, m_chi.min(initial=np.inf))
+
+    photons = 2 * ideal_gas(0.0, fermion=False).entropy
+    neutrinos = 6 * ideal_gas(0.0, fermion=True).entropy
+    electrons = 4 * ideal_gas(M_ELECTRON / temperature, fermion=True).entropy
+    entropy = {"plasma": photons + electrons, "neutrinos": neutrinos + np.zeros_like(m_chi)}
+    for species in model.present:
+        spin = SPINS[species.spin]
+        gas = ideal_gas(species.mass_ratio * m_chi / temperature, fermion=spin.fermion)
+        entropy[species.coupling] += spin.degrees_of_freedom * gas.entropy
+    return n_eff(
+        np.cbrt(entropy["neutrinos"] / neutrinos * photons / entropy["plasma"]), delta_n_nu
+    )

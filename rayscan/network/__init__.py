@@ -1,0 +1,1 @@
+"""The nuclear reaction network."""

@@ -1,0 +1,112 @@
+"""The n → p and p → n rates, as integrals over the lepton's energy. Units: mₑ = 1.
+
+One integrand covers all three processes of a direction (arXiv:1801.08023, Eqs. 77 and 115): a
+positive energy E is a lepton that leaves, a negative one its antiparticle that is absorbed.
+It is a product of a factor in Tγ and a factor in Tν, which makes whole tables cheap.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from rayscan.arrays import Floats
+from rayscan.constants import M_ELECTRON, M_NEUTRON, M_PROTON
+from rayscan.weak.corrections import fermi_function, radiative_factor
+
+N_TO_P, P_TO_N = 1, -1
+_MASS_GAP = (M_NEUTRON - M_PROTON) / M_ELECTRON
+_G_AXIAL = 1.2756
+_WEAK_MAGNETISM = 3.7058  # the anomalous moment of the proton less that of the neutron
+
+
+class Corrections(NamedTuple):
+    """What is added to the Born rates."""
+
+    radiative: bool = True
+    """Coulomb and radiative corrections"""
+    finite_mass: bool = True
+    """Nucleon recoil and weak magnetism"""
+
+
+@functools.cache
+def _quadrature() -> tuple[Floats, Floats]:
+    """Lepton energies of both signs and the weights for ∫ p² dp, good from 0.1 keV to 100 MeV.
+
+    Panels shrink towards the two places where the integrand changes fast: at rest, and at the end
+    point of neutron decay.
+    """
+    end_point = np.sqrt(_MASS_GAP**2 - 1)
+    towards = end_point / 2 * 2.0 ** np.arange(-6, 0)
+    beyond = end_point / 2 * 2.0 ** np.arange(-6, 15)
+    edges = np.unique(
+        [0, *towards, end_point / 2, *(end_point - towards), end_point, *(end_point + beyond)]
+    )
+    nodes, weights = np.polynomial.legendre.leggauss(7)
+    half_width = np.diff(edges)[:, None] / 2
+    momentum = (edges[:-1, None] + half_width * (1 + nodes)).ravel()
+    energy = np.hypot(momentum, 1)
+    return np.r_[energy, -energy], np.tile((half_width * weights).ravel() * momentum**2, 2)
+
+
+def lepton_factor(direction: int, t_gamma: Floats, corrections: Corrections) -> Floats:
+    """The weights of `neutrino_factor` at each Tγ [MeV], by [Tγ, term]."""
+    energy, weight = _quadrature()
+    if corrections.radiative:
+        momentum = np.sqrt(energy**2 - 1)
+        weight = weight * radiative_factor(momentum, abs(energy - direction * _MASS_GAP))
+        weight *= np.where(direction * energy > 0, fermi_function(momentum), 1)  # e⁻ beside p
+    temperature = t_gamma[:, None] / M_ELECTRON
+    blocked = weight * expit(energy / temperature)
+    return np.hstack([blocked, temperature * blocked])
+
+
+def neutrino_factor(direction: int, t_nu: Floats, corrections: Corrections) -> Floats:
+    """The integrand at each Tν [MeV], by [Tν, term]: first the terms in Tγ⁰, then those in Tγ¹."""
+    energy, _ = _quadrature()
+    g = _spectra(energy - direction * _MASS_GAP, t_nu[:, None] / M_ELECTRON)
+    if not corrections.finite_mass:
+        return np.hstack([g[2, 0], np.zeros_like(g[2, 0])])
+
+    # Eq. B23, with the outgoing nucleon's mass, and g(2,0) in its first term as LINX notes.
+    mass = (M_PROTON if direction == N_TO_P else M_NEUTRON) / M_ELECTRON
+    axial, norm = direction * _G_AXIAL, 1 + 3 * _G_AXIAL**2
+    f1 = ((1 + axial) ** 2 + 2 * _WEAK_MAGNETISM * axial) / norm
+    f2 = ((1 - axial) ** 2 - 2 * _WEAK_MAGNETISM * axial) / norm
+    f3 = (_G_AXIAL**2 - 1) / norm
+    total, p2 = f1 + f2 + f3, energy**2 - 1
+    recoil = (
+        (f1 * g[2, 0] + f3 / 3 * g[3, 1]) * p2 / energy
+        - f2 * g[3, 0]
+        + total / 2 * (g[4, 1] + g[2, 1] * p2)
+    )
+    thermal_motion = (
+        total / 2 * (g[4, 2] + g[2, 2] * p2)
+        - (f1 + f2) * (g[3, 1] - g[2, 1] * p2 / energy)
+        + f3 * (g[3, 2] * p2 / (3 * energy) - 3 * g[2, 0])
+        - 3 / 2 * total * mass * (1 - (M_NEUTRON / M_PROTON) ** direction) * g[2, 1]
+    )
+    return np.hstack([g[2, 0] + recoil / mass, thermal_motion / mass])
+
+
+def _spectra(energy: Floats, temperature: Floats) -> dict[tuple[int, int], Floats]:
+    """g(n, k): the k-th derivative of Eⁿ f(E), for Fermi-Dirac neutrinos."""
+    f = expit(-energy / temperature)
+    slope = -f * expit(energy / temperature) / temperature
+    curvature = slope * (2 * f - 1) / temperature
+    g = {}
+    for n in (2, 3, 4):
+        power = [energy**n, n * energy ** (n - 1), n * (n - 1) * energy ** (n - 2)]
+        g[n, 0] = power[0] * f
+        g[n, 1] = power[1] * f + power[0] * slope
+        g[n, 2] = power[2] * f + 2 * power[1] * slope + power[0] * curvature
+    return g
+
+
+@functools.cache
+def decay_integral(corrections: Corrections) -> float:
+    """The n → p integral in vacuum, which stands for 1 / τ_n."""
+    cold = np.array([1e-12])
+    terms = lepton_factor(N_TO_P, cold, corrections) * neutrino_factor(N_TO_P, cold, corrections)
+    return float(terms.sum())
