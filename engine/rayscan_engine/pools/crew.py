@@ -97,6 +97,8 @@ class Crew:
 
     def _hire(self) -> None:
         room = ray.cluster_resources().get("CPU", 0)
+        if not room and not any(node["Alive"] for node in ray.nodes()):
+            raise PoolError("Ray's last node has died. Check the machine's free memory.")
         if self._job.workers:
             room = min(room, self._job.workers)
         # An actor that has not yet answered may not yet have claimed its CPU.
