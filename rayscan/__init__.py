@@ -1,1 +1,88 @@
-"""Joint CMB and BBN limits on light dark sectors, after arXiv:2109.03246."""
+"""Joint CMB and BBN limits on light dark sectors, after arXiv:2109.03246.
+
+The public interface is what `__all__` names, and the accessor `ds.rayscan` of an opened scan.
+Each name is imported when it is first used, so that importing rayscan costs nothing.
+"""
+
+import importlib
+import sys
+from typing import TYPE_CHECKING, Any
+
+from rayscan._version import __version__
+from rayscan.errors import InputError, RayscanError, RayscanWarning
+
+if TYPE_CHECKING:
+    from rayscan import curves, plots, relic
+    from rayscan.analysis.opening import open_scan
+    from rayscan.background.gas import bessel_series
+    from rayscan.background.n_eff import instantaneous_n_eff
+    from rayscan.models import DarkSector, Species, dark_photon
+    from rayscan.paper import reproduce
+    from rayscan.predictions.details import error_budget, history
+    from rayscan.predictions.points import predict
+    from rayscan.scans.files import read_models
+    from rayscan.scans.launch import resume, scan
+
+__all__ = [
+    "DarkSector",
+    "InputError",
+    "RayscanError",
+    "RayscanWarning",
+    "Species",
+    "__version__",
+    "bessel_series",
+    "curves",
+    "dark_photon",
+    "error_budget",
+    "history",
+    "instantaneous_n_eff",
+    "open_scan",
+    "plots",
+    "predict",
+    "read_models",
+    "relic",
+    "reproduce",
+    "resume",
+    "scan",
+]
+
+_HOMES = {
+    "analysis.opening": ("open_scan",),
+    "background.gas": ("bessel_series",),
+    "background.n_eff": ("instantaneous_n_eff",),
+    "models": ("DarkSector", "Species", "dark_photon"),
+    "paper": ("reproduce",),
+    "predictions.details": ("error_budget", "history"),
+    "predictions.points": ("predict",),
+    "scans.files": ("read_models",),
+    "scans.launch": ("resume", "scan"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'rayscan' has no attribute {name!r}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"rayscan.{module}"), name)
+    return importlib.import_module(f"rayscan.{name}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _accessor(dataset: Any) -> Any:
+    from rayscan.analysis.accessor import ScanAccessor
+
+    return ScanAccessor(dataset)
+
+
+def _register_accessor() -> None:
+    """Give xarray's datasets `.rayscan`, if xarray is loaded; `open_scan` sees to it otherwise."""
+    xarray: Any = sys.modules.get("xarray")
+    if hasattr(xarray, "Dataset") and not hasattr(xarray.Dataset, "rayscan"):
+        xarray.register_dataset_accessor("rayscan")(_accessor)
+
+
+_register_accessor()

@@ -20,6 +20,11 @@ class Spin(NamedTuple):
     fermion: bool
     label: str
 
+    @property
+    def description(self) -> str:
+        """The statistics and the degrees of freedom, in words."""
+        return f"{'fermion' if self.fermion else 'boson'}, g = {self.degrees_of_freedom}"
+
 
 SPINS = {
     "real-scalar": Spin(1, fermion=False, label="Real scalar"),

@@ -10,6 +10,7 @@ from pathlib import Path
 from rayscan.errors import InputError, RayscanError
 
 PathLike = str | os.PathLike[str]
+IMAGE_FORMATS = ("pdf", "png", "svg")
 
 # The UTF-32 marks begin with the UTF-16 ones, so they are tried first.
 _MARKS = (
@@ -66,3 +67,9 @@ def writing(path: PathLike) -> Iterator[Path]:
         raise RayscanError(
             f"Cannot write {path}: {error.strerror}. Choose a writable place with free space."
         ) from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write a result as UTF-8."""
+    with writing(path) as target:
+        target.write_text(text, "utf-8")

@@ -77,7 +77,7 @@ def truncation_error(trajectory: Floats) -> float:
     """
     y = trajectory[:, _D]
     error = 0.0
-    for node in range(max(np.argmax(y), _PAST + 1), len(y)):
+    for node in range(max(int(np.argmax(y)), _PAST + 1), len(y)):
         guess = bdf.extrapolate(y[node - 1], y[node - 2], y[node - 3], y[node - 4])
         earlier = bdf.extrapolate(y[node - 2], y[node - 3], y[node - 4], y[node - 5])
         error += abs((y[node] - guess - y[node - 1] + earlier) / y[node])  # the fifth difference

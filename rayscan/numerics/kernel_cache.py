@@ -5,7 +5,6 @@ import contextlib
 import functools
 import hashlib
 import importlib.metadata
-import logging
 import os
 import shutil
 import sys
@@ -15,6 +14,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from rayscan.console import activity
 from rayscan.folders import DATA_FOLDER, cache_folder
 
 _PACKAGE = DATA_FOLDER.parent
@@ -78,7 +78,6 @@ def first_use() -> Iterator[None]:
     if is_compiled():
         yield
         return
-    logging.getLogger("rayscan").info("Compiling the kernels (once only)")
-    with FileLock(kernel_folder() / "lock"):
+    with activity("Compiling the kernels, once only"), FileLock(kernel_folder() / "lock"):
         yield
         (kernel_folder() / "complete").touch()

@@ -1,1 +1,11 @@
-"""Figures."""
+"""The figures. Each function draws on the axes that it is given, or on new ones.
+
+Each returns the figure, which `save` writes as PDF, PNG or SVG.
+"""
+
+from rayscan.plots.canvas import save
+from rayscan.plots.cross_sections import cross_sections
+from rayscan.plots.predictions import abundances, error_budget, history
+from rayscan.plots.regions import points, regions
+
+__all__ = ["abundances", "cross_sections", "error_budget", "history", "points", "regions", "save"]

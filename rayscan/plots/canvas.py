@@ -1,6 +1,7 @@
 """What all figures share: their look, their axes and how they are saved."""
 
 import functools
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -8,11 +9,12 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
+from rayscan.models import SPINS, DarkSector, dark_photon_parameters
 from rayscan.names import resolve
-from rayscan.textfiles import PathLike, writing
+from rayscan.textfiles import IMAGE_FORMATS, PathLike, writing
 
-FORMATS = ("pdf", "png", "svg")
 MASS_LABEL = r"$m_\chi$ [MeV]"
 DELTA_N_LABEL = r"$\Delta N_\nu$"
 
@@ -66,9 +68,27 @@ def literal(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def model_title(model: DarkSector) -> str:
+    """The name that a user gave, or else a dark-photon model in symbols."""
+    parameters = dark_photon_parameters(model.species)
+    if parameters is None or model.name != DarkSector(model.species).name:
+        return literal(model.name)
+    spin, ratio = parameters
+    return SPINS[spin].label + (rf",  $m_{{A′}} = {ratio:g}\,m_\chi$" if ratio < math.inf else "")
+
+
+def mass_axis(ax: Axes) -> None:
+    """Make the x axis logarithmic, with plain numbers."""
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 def image_format(path: PathLike) -> str:
     """The format that the name of `path` asks for."""
-    return resolve(Path(path).suffix.lstrip("."), FORMATS, "figure file ending")
+    return resolve(Path(path).suffix.lstrip("."), IMAGE_FORMATS, "figure file ending")
 
 
 @styled

@@ -6,18 +6,22 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from rayscan import relic
+from rayscan.analysis.study import Study
 from rayscan.curves import Curve, read_overlay
 from rayscan.curves.sources import read_experiments
-from rayscan.errors import RayscanWarning
+from rayscan.errors import InputError, RayscanWarning
+from rayscan.models import dark_photon_parameters
 from rayscan.names import resolve
-from rayscan.plots.canvas import MASS_LABEL, literal, styled
+from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, styled
 from rayscan.relic.couplings import ALPHA_D
 from rayscan.relic.targets import MASS_RANGE
 from rayscan.textfiles import PathLike
@@ -59,6 +63,51 @@ _NAME_PLACES = {
 
 
 @styled
+def cross_sections(
+    scan: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    mass_ratio: float = 3.0,
+    curves: PathLike | None = None,
+    overlays: Iterable[PathLike | Curve] = (),
+    newer: bool = False,
+) -> Figure:
+    """A scan's limits on the scalar and the Dirac fermion, relic lines and experiments (Fig. 3).
+
+    `curves` is a folder of the catalogue's files, by default the one that `rayscan.curves.fetch`
+    fills, and `newer` adds the experiments that came after the paper. Each overlay is a
+    `FILE[:options]` or a `Curve`.
+    """
+    limits, forecasts = (_limits(scan, data, mass_ratio) for data in ("planck+bbn", "simons+bbn"))
+    ax = ax or new_axes()[0]
+    draw_cross_sections(
+        ax, limits, forecasts, mass_ratio=mass_ratio, curves=curves, overlays=overlays, newer=newer
+    )
+    return figure_of(ax)
+
+
+def _limits(scan: xr.Dataset, data: str, mass_ratio: float) -> dict[str, float]:
+    study = Study(scan)
+    parameters = {
+        name: dark_photon_parameters(m.species) for name, m in study.settings.models.items()
+    }
+    spins = {n: s for n in study.models for s in _SPINS if parameters[n] == (s, mass_ratio)}
+    if not spins:
+        raise InputError(
+            f"The scan has no complex scalar or Dirac fermion with a dark photon of mass ratio "
+            f"{mass_ratio:g}. Scan one, or give the mass ratio of one that it has."
+        )
+    limits = {}
+    for name, spin in spins.items():
+        limit = study.limit(study.models[name], data)
+        if limit.caveats:
+            warnings.warn(f"{data}, {name}: {limit.note}", RayscanWarning, stacklevel=5)
+        if np.isfinite(limit.m_chi_min):
+            limits[spin] = limit.m_chi_min
+    return limits
+
+
+@styled
 def draw_cross_sections(
     ax: Axes,
     limits: Mapping[str, float],
@@ -72,9 +121,7 @@ def draw_cross_sections(
     """Draw the mass limits, the relic lines and the experiments.
 
     `limits` (Planck+BBN) and `forecasts` (Simons+BBN) map "complex-scalar" and "dirac" to the
-    lowest allowed mass in MeV. `curves` is a folder of the catalogue's files, by default the one
-    that `rayscan.curves.fetch` fills, and `newer` adds the experiments that came after the paper.
-    Each overlay is a `FILE[:options]` or a `Curve`.
+    lowest allowed mass in MeV. The options are those of `cross_sections`.
     """
     # All input is read first, so that a refusal leaves the axes untouched.
     lines = relic.lines(mass_ratio=mass_ratio)
@@ -124,7 +171,7 @@ def _frame(ax: Axes, bottom: float) -> None:
     ax.set(xscale="log", yscale="log", xlim=MASS_RANGE, ylim=(bottom, _TOP))
     ax.set_xlabel(MASS_LABEL)
     ax.set_ylabel(r"$\overline{\sigma}_e$ [cm$^2$]")
-    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    mass_axis(ax)
     ax.yaxis.set_major_locator(LogLocator(100))
     ax.yaxis.set_minor_locator(LogLocator(100, subs=[10]))
     ax.yaxis.set_minor_formatter(NullFormatter())

@@ -30,12 +30,13 @@ def history(
     *,
     rates: str = DEFAULT_RATES,
     tau_n: float = TAU_N,
+    sigma_tau_n: float = SIGMA_TAU_N,
 ) -> xr.Dataset:
     """Time, temperatures, expansion, weak rates and abundances, from Tγ = 50 MeV to 1 keV.
 
     The arguments are those of `predict`, as single numbers. The dimension is `t_gamma`.
     """
-    physics = Physics(rates, tau_n)
+    physics = Physics(rates, tau_n, sigma_tau_n)
     axes = checked_parameters(model, m_chi, delta_n_nu, omega_b_h2)
     solution = _solve(model, axes, physics, _HISTORY_HALVINGS)
     background = solution.background

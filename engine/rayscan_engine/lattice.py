@@ -1,0 +1,111 @@
+"""A dyadic lattice on the unit square, with integer coordinates.
+
+A cell holds 3 × 3 points: its corners, the middles of its sides, and its centre. Splitting it
+gives four cells of the next level. An axis without seed cells is fixed, and then the same code
+works on a line.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+MAX_DEPTH = 12
+SEED_SIZE = 2 << MAX_DEPTH  # a seed cell's side, in lattice units
+
+
+def key(x: Ints, y: Ints) -> Ints:
+    """The one integer that names the point at lattice coordinates (x, y)."""
+    return x << 32 | y
+
+
+def coordinates(keys: Ints) -> Ints:
+    """Lattice coordinates by [point, axis]."""
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=-1)
+
+
+class Cells(NamedTuple):
+    """Some cells of a lattice."""
+
+    corner: Ints
+    """The key of each cell's lowest point"""
+    level: Ints
+
+    def take(self, chosen: np.ndarray) -> "Cells":
+        """The cells that an index or a mask picks."""
+        return Cells(self.corner[chosen], self.level[chosen])
+
+
+def join(*parts: Cells) -> Cells:
+    """All these cells, in order."""
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The unit square, divided into `seeds[0]` × `seeds[1]` cells of level 0."""
+
+    seeds: tuple[int, int]
+
+    @property
+    def free(self) -> Ints:
+        """1 for each axis that varies, 0 for one that is fixed."""
+        return np.minimum(self.seeds, 1)
+
+    @property
+    def span(self) -> Ints:
+        """The lattice units along each axis."""
+        return np.maximum(self.seeds, 1) * SEED_SIZE
+
+    def position(self, keys: Ints) -> Floats:
+        """Places in the unit square by [point, axis]; 0 on a fixed axis."""
+        return coordinates(keys) / self.span
+
+    def level_of(self, keys: Ints) -> Ints:
+        """The coarsest level whose cells hold each point."""
+        bits = np.bitwise_or.reduce(coordinates(keys), axis=-1) | SEED_SIZE // 2
+        return MAX_DEPTH - np.log2(bits & -bits).astype(np.int64)
+
+    def size(self, cells: Cells) -> Floats:
+        """Sides by [cell, axis], in the unit square."""
+        return (SEED_SIZE >> cells.level)[:, None] * self.free / self.span
+
+    def uniform_shape(self, depth: int) -> tuple[int, int]:
+        """The points along each axis, were every cell split down to this level."""
+        return (self.seeds[0] << depth + 1) + 1, (self.seeds[1] << depth + 1) + 1
+
+    def seed_cells(self) -> Cells:
+        """The cells of level 0."""
+        x, y = (np.arange(0, span, SEED_SIZE) for span in self.span)
+        corner = key(x[:, None], y).ravel()
+        return Cells(corner, np.zeros_like(corner))
+
+    def points(self, cells: Cells) -> Ints:
+        """Keys by [cell, 3, 3]. They repeat along a fixed axis."""
+        x, y = np.outer(self.free, range(3))
+        spacing = SEED_SIZE >> cells.level + 1
+        return cells.corner[:, None, None] + spacing[:, None, None] * key(x[:, None], y)
+
+    def split(self, cells: Cells) -> Cells:
+        """The children of these cells, those of each parent together."""
+        corners = self.points(cells)[:, : 1 + self.free[0], : 1 + self.free[1]]
+        return Cells(corners.ravel(), np.repeat(cells.level + 1, 1 << self.free.sum()))
+
+
+class KeyIndex:
+    """Finds keys in an array of them."""
+
+    def __init__(self, keys: Ints) -> None:
+        order = np.argsort(keys, kind="stable")
+        # A last entry above every key saves a test for running off the end.
+        self._sorted = np.append(keys[order], np.iinfo(np.int64).max)
+        self._order = np.append(order, -1)
+
+    def find(self, keys: Ints) -> Ints:
+        """The place of each key, or −1 where it is absent."""
+        place = np.searchsorted(self._sorted, keys)
+        return np.where(self._sorted[place] == keys, self._order[place], -1)

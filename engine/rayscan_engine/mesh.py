@@ -1,0 +1,73 @@
+"""The cells that a set of lattice points makes up, and interpolation on them."""
+
+import numpy as np
+
+from rayscan_engine.lattice import (
+    MAX_DEPTH,
+    SEED_SIZE,
+    Floats,
+    Ints,
+    KeyIndex,
+    Lattice,
+    join,
+    key,
+)
+from rayscan_engine.patches import quadratic_weights
+
+_PLACES_AT_ONCE = 32768  # bounds the memory
+
+
+class IncompleteMesh(Exception):
+    """The points do not cover the seed cells."""
+
+
+class Mesh:
+    """The finest cells whose points are all there. They tile the unit square."""
+
+    def __init__(self, lattice: Lattice, keys: Ints) -> None:
+        index, cells, leaves = KeyIndex(keys), lattice.seed_cells(), []
+        if (index.find(lattice.points(cells)) < 0).any():
+            raise IncompleteMesh
+        while len(cells.corner) and cells.level[0] < MAX_DEPTH:
+            children = lattice.split(cells)
+            found = index.find(lattice.points(children)) >= 0
+            is_split = np.asarray(found.reshape(len(cells.corner), -1).all(axis=1))
+            leaves.append(cells.take(~is_split))
+            cells = lattice.split(cells.take(is_split))
+
+        self.lattice = lattice
+        self.cells = join(*leaves, cells)
+        self.points: Ints = index.find(lattice.points(self.cells))
+        """By [cell, 3, 3], places in `keys`"""
+        self.origin: Floats = lattice.position(self.cells.corner)
+        self.size: Floats = lattice.size(self.cells)
+
+    @property
+    def depth(self) -> int:
+        """The level of the finest cells."""
+        return int(self.cells.level.max())
+
+    def interpolate(self, values: Floats, places: Floats) -> Floats:
+        """`values[point, column]` at `places[place, axis]` in the unit square."""
+        result = np.empty((len(places), values.shape[1]))
+        cells = self._locate(places)
+        for start in range(0, len(places), _PLACES_AT_ONCE):
+            part = slice(start, start + _PLACES_AT_ONCE)
+            cell = cells[part]
+            size = np.where(self.lattice.free, self.size[cell], 1)
+            x, y = quadratic_weights(((places[part] - self.origin[cell]) / size).T)
+            weights = (x[:, :, None] * y[:, None, :]).reshape(-1, 1, 9)
+            result[part] = (weights @ values[self.points[cell].reshape(-1, 9)])[:, 0]
+        return result
+
+    def _locate(self, places: Floats) -> Ints:
+        """The cell that holds each place."""
+        span = self.lattice.span
+        units = np.clip((places * span).astype(np.int64), 0, span - 1) * self.lattice.free
+        corners = KeyIndex(self.cells.corner)
+        found = np.full(len(places), -1)
+        for level in range(self.depth + 1):
+            waiting = np.flatnonzero(found < 0)
+            cell = corners.find(key(*(units[waiting] & -(SEED_SIZE >> level)).T))
+            found[waiting] = np.where(self.cells.level[cell] == level, cell, -1)
+        return found

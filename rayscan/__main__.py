@@ -1,0 +1,5 @@
+"""`python -m rayscan`"""
+
+from rayscan.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""What is derived from a store: Δχ², limits, contours and tables. It needs no Ray and no numba."""

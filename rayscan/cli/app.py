@@ -1,0 +1,87 @@
+"""The commands put together, and how their errors reach the user."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from rayscan._version import __version__
+from rayscan.cli import catalogues, figures, points, results, scans
+from rayscan.errors import InputError, RayscanError, RayscanWarning
+
+
+class _Commands(TyperGroup):
+    """Turns what goes wrong in a command into a message and an exit status."""
+
+    def invoke(self, ctx: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RayscanWarning)
+            warnings.showwarning = lambda message, *where: _say(f"Warning: {message}")
+            try:
+                return super().invoke(ctx)
+            except KeyboardInterrupt as interrupt:
+                _say(f"Interrupted. {interrupt}")
+                raise typer.Exit(130) from None
+            except RayscanError as error:
+                _say(f"Error: {error}")
+                raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+            except BrokenPipeError:
+                raise
+            except OSError as error:
+                place = f" ({os.fsdecode(error.filename)})" if error.filename else ""
+                _say(f"Error: {error.strerror or error}{place}. Mend that, and run this again.")
+                raise typer.Exit(1) from None
+
+
+def _say(message: str) -> None:
+    print(message.strip(), file=sys.stderr)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rayscan {__version__}")
+        raise typer.Exit
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _module in (scans, results, points, catalogues):
+    app.add_typer(_module.commands)
+app.add_typer(figures.commands, name="plot")
+app.add_typer(catalogues.curve_commands, name="curves")
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Joint CMB and BBN limits on light dark sectors, after arXiv:2109.03246.
+
+    Start with `rayscan reproduce results`. Masses are in MeV. The exit status is 2 for bad input,
+    1 for a failure and 130 for an interrupt.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The matrices here are small, and threads would only take cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
+    app(prog_name="rayscan")

@@ -1,0 +1,83 @@
+"""`rayscan plot`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+import rayscan
+from rayscan.cli import options as o
+from rayscan.cli.points import Point, takes_point
+from rayscan.constants import OMEGA_B_H2
+
+commands = Typer(help="Draw a figure as PDF, PNG or SVG.", no_args_is_help=True)
+
+Output = Annotated[Path, Option("--output", "-o", help="The file; its ending gives the format.")]
+
+
+@commands.command()
+def regions(
+    store: o.Store,
+    output: Output = Path("regions.pdf"),
+    model: o.Model = None,
+    data: o.Data = None,
+    lines: Annotated[list[str] | None, Option(help="Like --data, but drawn as lines.")] = None,
+    config: o.DataConfig = None,
+) -> None:
+    """The 68% and 95% regions of one model (Fig. 1)."""
+    scan = rayscan.open_scan(store)
+    figure = rayscan.plots.regions(scan, model=model, data=data, lines=lines, config=config)
+    rayscan.plots.save(figure, output)
+
+
+@commands.command()
+def abundances(
+    output: Output = Path("abundances.pdf"),
+    spin: Annotated[str, Option(help=o.SPIN_HELP)] = "complex-scalar",
+    mass_ratio: Annotated[
+        list[float] | None, Option(help="May be repeated.  [default: 0.5, 1, 3, 10 and inf]")
+    ] = None,
+    omega_b_h2: o.OmegaBH2 = OMEGA_B_H2,
+    rates: o.Rates = None,
+    tau_n: o.TauN = None,
+) -> None:
+    """D/H and Y_P against m_chi (Fig. 2)."""
+    options = o.given(mass_ratios=mass_ratio, omega_b_h2=omega_b_h2, rates=rates, tau_n=tau_n)
+    rayscan.plots.save(rayscan.plots.abundances(spin=spin, **options), output)
+
+
+@commands.command()
+def cross_sections(
+    store: o.Store,
+    output: Output = Path("cross-sections.pdf"),
+    mass_ratio: o.MassRatio = None,
+    curves: o.Curves = None,
+    overlay: Annotated[
+        list[str] | None,
+        Option(help="Your own curve, as FILE or FILE:epsilon,mA,GeV. May be repeated."),
+    ] = None,
+    newer: Annotated[bool, Option("--newer", help="Add experiments since the paper.")] = False,
+) -> None:
+    """The limits, relic lines and experiments in the cross-section plane (Fig. 3)."""
+    options = o.given(mass_ratio=mass_ratio, curves=curves, overlays=overlay, newer=newer)
+    rayscan.plots.save(rayscan.plots.cross_sections(rayscan.open_scan(store), **options), output)
+
+
+@commands.command()
+@takes_point
+def error_budget(point: Point, output: Output = Path("error-budget.pdf")) -> None:
+    """Each reaction's shift of Y_P and D/H at one point (Appendix B)."""
+    rayscan.plots.save(rayscan.plots.error_budget(point.compute(rayscan.error_budget)), output)
+
+
+@commands.command()
+@takes_point
+def history(point: Point, output: Output = Path("history.pdf")) -> None:
+    """Temperatures and abundances against time at one point."""
+    rayscan.plots.save(rayscan.plots.history(point.compute(rayscan.history)), output)
+
+
+@commands.command()
+def points(store: o.Store, output: Output = Path("points.pdf"), model: o.Model = None) -> None:
+    """Where the refinement put the points of one model."""
+    rayscan.plots.save(rayscan.plots.points(rayscan.open_scan(store), model=model), output)

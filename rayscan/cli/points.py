@@ -1,0 +1,109 @@
+"""Commands about one point of one model."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from typer import Option, Typer
+
+import rayscan
+from rayscan.cli import options as o
+from rayscan.constants import OMEGA_B_H2
+from rayscan.errors import RayscanWarning
+from rayscan.models import DarkSector
+from rayscan.textfiles import write_text
+
+commands = Typer()
+
+
+class Point(NamedTuple):
+    """The arguments of `predict` and its kin."""
+
+    model: DarkSector
+    options: dict[str, Any]
+
+    def compute(self, function: Callable[..., Any]) -> Any:
+        """What `function` gives here."""
+        return function(self.model, **self.options)
+
+
+def _point(
+    *,
+    spin: o.Spin = None,
+    mass_ratio: o.MassRatio = None,
+    config: o.ModelConfig = None,
+    model: o.Model = None,
+    m_chi: o.MChi = None,
+    delta_n_nu: o.DeltaNNu = 0.0,
+    omega_b_h2: o.OmegaBH2 = OMEGA_B_H2,
+    rates: o.Rates = None,
+    tau_n: o.TauN = None,
+    sigma_tau_n: o.SigmaTauN = None,
+) -> Point:
+    sector, physics = o.model_and_physics(
+        spin, mass_ratio, config, model, rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n
+    )
+    return Point(
+        sector, {"m_chi": m_chi, "delta_n_nu": delta_n_nu, "omega_b_h2": omega_b_h2, **physics}
+    )
+
+
+def takes_point(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `_point` in place of its first argument."""
+    shared = inspect.signature(_point).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    def run(**options: Any) -> None:
+        command(_point(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters = [*shared.values(), *(x.replace(kind=x.KEYWORD_ONLY) for x in own)]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {x.name: x.annotation for x in parameters}
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return run
+
+
+@commands.command()
+@takes_point
+def predict(point: Point, format: o.Format = "text") -> None:
+    """Print N_eff, the abundances and their theory errors at one point."""
+    from rayscan.reports.predictions import prediction_report
+
+    o.show(prediction_report(point.compute(rayscan.predict)), format)
+
+
+@commands.command()
+@takes_point
+def error_budget(point: Point, format: o.Format = "text") -> None:
+    """Print each reaction's share of the theory error at one point."""
+    from rayscan.reports.predictions import budget_report
+
+    o.show(budget_report(point.compute(rayscan.error_budget)), format)
+
+
+@commands.command()
+@takes_point
+def history(
+    point: Point,
+    output: Annotated[Path | None, Option("--output", "-o", help="[default: stdout]")] = None,
+) -> None:
+    """Write the thermal history as a table for other BBN codes.
+
+    The columns are t [s], T and T_nu [MeV], H [1/s] and a. primat's custom_background reads it.
+    """
+    from rayscan.reports.predictions import history_table
+
+    text = history_table(point.compute(rayscan.history))
+    if output is None:
+        print(text, end="")
+    else:
+        write_text(output, text)
+    if point.model.present:
+        warnings.warn(
+            "primat's custom_background reads only T, t and a, and keeps the standard neutrino "
+            "temperature in its weak rates. Its abundances for this model will differ from ours.",
+            RayscanWarning,
+            stacklevel=1,
+        )

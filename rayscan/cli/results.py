@@ -1,0 +1,57 @@
+"""Commands that read a store."""
+
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+import rayscan
+from rayscan.cli import options as o
+
+commands = Typer()
+
+
+@commands.command()
+def status(store: o.Store, format: o.Format = "text") -> None:
+    """Show each model's progress and present limits, also while a scan runs."""
+    from rayscan.analysis.opening import verify
+    from rayscan.reports.limits import status_report
+
+    scan = rayscan.open_scan(store)
+    verify(scan)
+    o.show(status_report(scan.rayscan.status(), _axes(scan)), format)
+
+
+@commands.command()
+def limits(
+    store: o.Store,
+    data: o.Data = None,
+    config: o.DataConfig = None,
+    delta_n_nu: Annotated[
+        float | None, Option(help="0 holds dark radiation at zero: one degree of freedom.")
+    ] = None,
+    format: o.Format = "text",
+) -> None:
+    """Print the 95% lower limits on m_chi, for the scan's targets or any data."""
+    scan = rayscan.open_scan(store)
+    print_limits(scan, format, data=data, config=config, delta_n_nu=delta_n_nu)
+
+
+@commands.command()
+def table(
+    store: o.Store, data: o.Data = None, config: o.DataConfig = None, format: o.Format = "text"
+) -> None:
+    """Print the limits in the shape of the paper's Table I."""
+    print(rayscan.open_scan(store).rayscan.table(data, config=config, format=format), end="")
+
+
+def print_limits(scan: Any, format: str = "text", **options: Any) -> None:
+    """Print the limits of an opened scan."""
+    from rayscan.reports.limits import limits_report
+
+    o.show(limits_report(scan.rayscan.limits(**options), _axes(scan)), format)
+
+
+def _axes(scan: Any) -> Any:
+    from rayscan.scans.record import Record
+
+    return Record.read(scan.attrs).settings.axes

@@ -1,0 +1,1 @@
+"""Gaussian likelihoods of the predictions, profiled over the baryon density."""

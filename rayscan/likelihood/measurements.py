@@ -1,0 +1,139 @@
+"""Gaussian data sets: the built-in ones, and users' own."""
+
+import functools
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, StrictBool, model_validator
+
+from rayscan.arrays import Floats
+from rayscan.errors import InputError
+from rayscan.folders import DATA_FOLDER
+from rayscan.names import resolve
+from rayscan.schema import Number, Table, Text
+
+# For each observable, a range that no real measurement leaves, and a value as it should be typed.
+OBSERVABLES = {
+    "omega_b_h2": (0.001, 0.1, "0.0224"),
+    "n_eff": (0.0, 30.0, "3.04"),
+    "y_p": (0.05, 0.6, "0.245"),
+    "d_h": (1e-7, 1e-3, "2.527e-5"),
+}
+
+Matrix = tuple[tuple[Number, ...], ...]
+Observable = Annotated[Text, AfterValidator(lambda name: resolve(name, OBSERVABLES, "observable"))]
+
+
+class Measurement(Table):
+    """A mean with either its covariance, or its σ and optionally its correlations."""
+
+    observables: tuple[Observable, ...]
+    mean: tuple[Number, ...]
+    covariance: Matrix | None = None
+    sigma: tuple[Number, ...] | None = None
+    correlation: Matrix | None = None
+    theory_covariance: StrictBool | None = None
+    reference: Text = ""
+
+    @property
+    def matrix(self) -> Floats:
+        """The covariance, however it was given."""
+        if self.sigma is None:
+            return np.array(self.covariance)
+        correlation = np.eye(len(self.sigma)) if self.correlation is None else self.correlation
+        return np.outer(self.sigma, self.sigma) * correlation
+
+    @property
+    def has_theory_error(self) -> bool:
+        """Whether the covariance of the nuclear rates is added: by default, if D/H is measured."""
+        if self.theory_covariance is None:
+            return "d_h" in self.observables
+        return self.theory_covariance
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        size = len(self.observables)
+        if not size or len(set(self.observables)) < size:
+            raise InputError(f"observables must list some of {', '.join(OBSERVABLES)}, each once.")
+        if (self.covariance is None) == (self.sigma is None):
+            raise InputError("Give either covariance, or sigma with an optional correlation.")
+        if self.correlation is not None and self.sigma is None:
+            raise InputError("correlation goes with sigma. Remove it, or give sigma instead.")
+        for name, vector in {"mean": self.mean, "sigma": self.sigma}.items():
+            if vector is not None and len(vector) != size:
+                raise InputError(
+                    f"{name} has {len(vector)} numbers. Give {size}, one an observable."
+                )
+        if self.sigma is not None and min(self.sigma) <= 0:
+            raise InputError(f"sigma holds {min(self.sigma):g}. Give errors above 0.")
+        for name, matrix in {
+            "covariance": self.covariance,
+            "correlation": self.correlation,
+        }.items():
+            if matrix is not None:
+                _check_matrix(name, matrix, size)
+        for name, mean, variance in zip(
+            self.observables, self.mean, self.matrix.diagonal(), strict=True
+        ):
+            _check_magnitude(name, mean, np.sqrt(variance))
+        return self
+
+
+def _check_matrix(name: str, rows: Matrix, size: int) -> None:
+    if [len(row) for row in rows] != [size] * size:
+        raise InputError(f"{name} must have {size} rows of {size} numbers, one an observable.")
+    matrix = np.array(rows)
+    for i, j in np.argwhere(~np.isclose(matrix, matrix.T, rtol=1e-9, atol=0)):
+        raise InputError(
+            f"{name} is not symmetric: row {i + 1}, column {j + 1} holds {matrix[i, j]:g}, but "
+            f"row {j + 1}, column {i + 1} holds {matrix[j, i]:g}. Make them equal."
+        )
+    diagonal = matrix.diagonal()
+    if name == "correlation" and not np.allclose(diagonal, 1):
+        raise InputError("correlation must have 1 on its diagonal. Is it a covariance?")
+    scale = np.sqrt(abs(diagonal))
+    if diagonal.min() <= 0 or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < 1e-10:
+        raise InputError(
+            f"{name} is not positive definite, so it describes no Gaussian. Check the signs and "
+            "the powers of ten, and give more digits."
+        )
+
+
+def _check_magnitude(name: str, mean: float, sigma: float) -> None:
+    low, high, example = OBSERVABLES[name]
+    if not low <= mean <= high:
+        raise InputError(
+            f"The mean of {name} is {mean:g}, outside {low:g} to {high:g}. Write it in full, "
+            f"like {example}."
+        )
+    if not 1e-7 * high <= sigma <= high:
+        raise InputError(
+            f"The error of {name} is {sigma:g}, beside a mean of {mean:g}. Write both in full, "
+            f"like {example}."
+        )
+
+
+@functools.cache
+def built_in() -> dict[str, Measurement]:
+    """The data sets that come with rayscan."""
+    tables = tomllib.loads((DATA_FOLDER / "measurements.toml").read_text("utf-8"))
+    return {name: Measurement.parse(table) for name, table in tables.items()}
+
+
+def combination(data: object, known: Mapping[str, Measurement]) -> list[str]:
+    """The names of the data sets that `data` joins with +."""
+    if not isinstance(data, str):
+        raise InputError(f"Name the data as text, like 'planck+bbn', not {data!r}.")
+    names = [resolve(part, known, "data set") for part in data.split("+")]
+    if len(set(names)) < len(names):
+        raise InputError(f"{data!r} counts a data set twice. Name each once.")
+    return names
+
+
+def measured_abundances() -> dict[str, tuple[float, float]]:
+    """The mean and σ of Y_P and of D/H in the paper's data."""
+    data = built_in()["bbn"]
+    sigmas = np.sqrt(data.matrix.diagonal()).tolist()
+    return dict(zip(data.observables, zip(data.mean, sigmas, strict=True), strict=True))

@@ -1,0 +1,117 @@
+"""All of arXiv:2109.03246, from one call."""
+
+from collections.abc import Iterable
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+
+import xarray as xr
+
+from rayscan.analysis import summaries
+from rayscan.analysis.study import Study
+from rayscan.analysis.table_one import PAPER_SPINS, PUBLISHED, with_published
+from rayscan.console import activity
+from rayscan.errors import InputError
+from rayscan.models import DarkSector, dark_photon
+from rayscan.names import resolve
+from rayscan.reports.formats import render
+from rayscan.reports.limits import table_report
+from rayscan.reports.predictions import budget_report
+from rayscan.scans.launch import resume, scan
+from rayscan.scans.record import Record, store_errors
+from rayscan.scans.runner import DEFAULT_TIMEOUT
+from rayscan.scans.settings import Settings, model_table
+from rayscan.textfiles import IMAGE_FORMATS, PathLike, write_text
+from rayscan_stores import read_attributes
+
+FEATURED = dark_photon("complex-scalar", 3)  # the model of Fig. 1
+_TABLE_ENDINGS = {"markdown": "md", "csv": "csv", "latex": "tex"}
+
+
+def paper_settings() -> Settings:
+    """The 15 models of Table I. Fig. 1 also needs the contours of the CMB alone."""
+    models = [dark_photon(spin, ratio) for spin in PAPER_SPINS for ratio in PUBLISHED["planck+bbn"]]
+    alone = {FEATURED: ["planck", "simons"]}
+    return Settings.parse(
+        {"model": [model_table(m) | {"targets": alone.get(m, [])} for m in models]}
+    )
+
+
+def reproduce(
+    directory: PathLike,
+    *,
+    depth: int | None = None,
+    curves: PathLike | None = None,
+    formats: Iterable[str] = ("pdf", "png"),
+    workers: int | None = None,
+    address: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Scan the paper's models into `directory`/scan.zarr, and write its tables and figures there.
+
+    Called again, it resumes. `curves` is a folder of experimental curves for Fig. 3, and `formats`
+    are those of the figures. The other arguments are those of `scan`. Returns the opened scan.
+    """
+    folder, settings = Path(directory), paper_settings()
+    store = folder / "scan.zarr"
+    formats = [resolve(name, IMAGE_FORMATS, "figure format") for name in formats]
+    if curves is not None and not Path(curves).is_dir():
+        raise InputError(f"{curves} is not a folder. Give the folder that holds the curves.")
+    if store.exists():
+        _check_is_the_papers(store, settings)
+        launch = partial(resume, store)
+    else:
+        launch = partial(scan, store, settings.model_dump())
+    result = launch(
+        depth=depth, workers=workers, address=address, timeout=timeout, progress=progress
+    )
+    with activity(f"Writing tables and figures to {folder}") if progress else nullcontext():
+        _write_results(result, folder, curves, formats)
+    return result
+
+
+def _check_is_the_papers(store: Path, settings: Settings) -> None:
+    with store_errors():
+        stored = Record.read(read_attributes(store)).settings
+    differing = [
+        x for x in ("model", "axes", "physics") if getattr(stored, x) != getattr(settings, x)
+    ]
+    if differing or stored.targets[: len(settings.targets)] != settings.targets:
+        raise InputError(
+            f"{store} holds a scan with other settings than the paper's "
+            f"({', '.join(differing) or 'targets'}). Choose another folder."
+        )
+
+
+def _write_results(
+    result: xr.Dataset, folder: Path, curves: PathLike | None, formats: list[str]
+) -> None:
+    from rayscan import plots
+    from rayscan.predictions.details import error_budget, history
+
+    study = Study(result)
+    limits = with_published(summaries.limits(study, list(PUBLISHED)), study.settings)
+    budget = error_budget(DarkSector())
+    tables = {
+        "table-1": table_report(limits, study.settings.axes),
+        "error-budget": budget_report(budget),
+    }
+    for name, report in tables.items():
+        for format, ending in _TABLE_ENDINGS.items():
+            write_text(folder / f"{name}.{ending}", render(report, format))
+
+    featured = result.sel(model=FEATURED.name)
+    at_limit = limits.sel(model=FEATURED.name, data="planck+bbn")
+    point = (round(at_limit[name].item(), 2) for name in ("m_chi_min", "delta_n_nu_at_limit"))
+    figures = {
+        "figure-1": plots.regions(featured, data=list(PUBLISHED), lines=["planck", "simons"]),
+        "figure-2": plots.abundances(),
+        "figure-3": plots.cross_sections(result, curves=curves),
+        "error-budget": plots.error_budget(budget),
+        "history": plots.history(history(FEATURED, *point)),
+        "points": plots.points(featured),
+    }
+    for name, figure in figures.items():
+        for format in formats:
+            plots.save(figure, folder / f"{name}.{format}")

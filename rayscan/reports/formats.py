@@ -1,0 +1,105 @@
+"""One table, in each of the output formats."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rich.cells import cell_len
+
+from rayscan.names import resolve
+from rayscan.reports.escaping import for_latex, for_markdown, for_spreadsheet
+
+Rows = list[list[str]]
+Records = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A table in two forms: `records` at full precision for programs, and `rows` for people."""
+
+    records: Records
+    rows: Rows
+    """The header first"""
+    notes: Sequence[str] = ()
+    """Sentences that go beneath the rows"""
+    lone: bool = False
+    """Whether there can be only one record, which JSON then gives without a list around it"""
+
+
+def plain_report(records: Records, notes: Sequence[str] = ()) -> Report:
+    """A report that shows people the records themselves, rounded."""
+
+    def shown(value: Any) -> str:
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    rows = [[shown(value) for value in record.values()] for record in records]
+    return Report(records, [list(records[0]), *rows], notes)
+
+
+def render(report: Report, format: str) -> str:
+    """The report as text, json, csv, markdown or latex."""
+    return _RENDERERS[resolve(format, FORMATS, "format")](report)
+
+
+def _aligned(rows: Rows) -> Rows:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        [cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        for row in rows
+    ]
+
+
+def _joined(table: Iterable[str], notes: Iterable[str]) -> str:
+    return "\n\n".join(filter(None, ["\n".join(table), "\n".join(notes)])) + "\n"
+
+
+def _text(report: Report) -> str:
+    header, *body = _aligned(report.rows)
+    rule = ["-" * cell_len(cell) for cell in header]
+    return _joined(("  ".join(row).rstrip() for row in (header, rule, *body)), report.notes)
+
+
+def _markdown(report: Report) -> str:
+    header, *body = _aligned([list(map(for_markdown, row)) for row in report.rows])
+    rule = ["-" * cell_len(cell) for cell in header]
+    lines = (f"| {' | '.join(row)} |" for row in (header, rule, *body))
+    return _joined(lines, map(for_markdown, report.notes))
+
+
+def _latex(report: Report) -> str:
+    cells = _aligned([list(map(for_latex, row)) for row in report.rows])
+    header, *body = (" & ".join(row) + r" \\" for row in cells)
+    begin = rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}"
+    lines = [begin, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
+    return _joined(lines, map(for_latex, report.notes))
+
+
+def _json(report: Report) -> str:
+    def strict(value: Any) -> Any:
+        """JSON has no NaN and no infinity."""
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    records = [{key: strict(value) for key, value in row.items()} for row in report.records]
+    return json.dumps(records[0] if report.lone else records, indent=2, ensure_ascii=False) + "\n"
+
+
+def _csv(report: Report) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return for_spreadsheet(value)
+        return "" if isinstance(value, float) and math.isnan(value) else value
+
+    text = io.StringIO()
+    rows = [list(report.records[0]), *(list(record.values()) for record in report.records)]
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return text.getvalue()
+
+
+_RENDERERS = {"text": _text, "json": _json, "csv": _csv, "markdown": _markdown, "latex": _latex}
+FORMATS = tuple(_RENDERERS)

@@ -1,0 +1,1 @@
+"""Scans: their settings, and how they are run into a store."""

@@ -1,0 +1,65 @@
+"""What the tables of a scan file share: forgiving keys, strict values and plain refusals."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from rayscan.errors import InputError
+from rayscan.names import fold, suggest
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Text = Annotated[str, Field(strict=True)]
+
+_MOST_FAULTS = 8
+
+
+class Table(BaseModel):
+    """A table of a scan file. Keys count in any letter case, with spaces or hyphens."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        known = {fold(name): name for name in cls.model_fields}
+        table = {}
+        for key, value in given.items():
+            name = known.get(fold(str(key)))
+            if name is None:
+                raise InputError(f"Unknown key {key!r}. {suggest(key, cls.model_fields)}")
+            if name in table:
+                raise InputError(f"The key {name!r} is given twice. Remove one.")
+            table[name] = value
+        return table
+
+    @classmethod
+    def parse(cls, given: Any, source: str = "") -> Self:
+        """The table that `given` describes, or a refusal that places each fault in `source`."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            faults = [_explain(fault, source) for fault in error.errors()[:_MOST_FAULTS]]
+            raise InputError("\n".join(faults)) from None
+
+
+def _explain(fault: Mapping[str, Any], source: str) -> str:
+    steps = [f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in fault["loc"]]
+    place = ", at ".join(filter(None, [source, "".join(steps).lstrip(".")]))
+    given = f"{fault['input']!r:.60}"
+    match fault["type"]:
+        case "value_error":
+            reason = str(fault["ctx"]["error"])
+        case "missing":
+            reason = "This key is missing. Add it."
+        case "tuple_type":
+            reason = f"Give a list in [square brackets], not {given}."
+        case "model_type" | "dict_type":
+            reason = f"Give a table of keys and values, not {given}."
+        case "float_type":
+            reason = f"Give a number, without quotes or units, not {given}."
+        case _:
+            reason = f"{fault['msg']}, not {given}."
+    return f"{place}: {reason}" if place else reason
