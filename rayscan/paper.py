@@ -115,3 +115,4 @@ def _write_results(
     for name, figure in figures.items():
         for format in formats:
             plots.save(figure, folder / f"{name}.{format}")
+            figure.set_layout_engine("none")  # the layout stands, and finding it is slow

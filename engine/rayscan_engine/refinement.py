@@ -13,7 +13,7 @@ from rayscan_engine.patches import bounds
 _MINIMUM_TOLERANCE = 0.003
 # Out to this multiple of the highest Δχ² level, no cell stays coarser than this. It costs few
 # points, and lets the contours of similar data be drawn from the same ones.
-_SURROUNDINGS, _SURROUNDINGS_LEVEL = 8, 2
+_SURROUNDINGS, _SURROUNDINGS_LEVEL = 5, 2
 
 
 @dataclass(frozen=True)

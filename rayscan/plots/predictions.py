@@ -81,7 +81,7 @@ def error_budget(budget: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figu
         values = 100 / mean * np.array([*shifts, np.linalg.norm(shifts), sigma])
         colours = ["#1565c0" if shift < 0 else "#c0392b" for shift in shifts] + ["0.2", "0.65"]
         bars = ax.barh(labels, abs(values), color=colours)
-        texts = [f"{value:+.2g}" for value in values[:-2]] + [f"{x:.2g}" for x in values[-2:]]
+        texts = [f"{value:+#.2g}" for value in values[:-2]] + [f"{x:#.2g}" for x in values[-2:]]
         for text, bar in zip(texts, bars, strict=True):
             place = max(bar.get_width(), 1e-4) * 1.15, bar.get_center()[1]
             ax.text(*place, text.replace("-", "−"), va="center", fontsize=9)
@@ -107,8 +107,8 @@ def history(history: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
     ratio.tick_params(labelsize=8, pad=2)
 
     for name in history["nuclide"].values:
-        amount = history["abundance"].sel(nuclide=name).clip(min=1e-30)
-        nuclear.loglog(time, amount, lw=1.3, label=name.translate(_SUPERSCRIPTS))
+        amount = history["abundance"].sel(nuclide=name)
+        nuclear.loglog(time, amount.where(amount > 0), lw=1.3, label=name.translate(_SUPERSCRIPTS))
     nuclear.set(ylabel="nuclei per baryon", ylim=(1e-14, 3), xlim=(0.03, time[-1]))
     nuclear.legend(loc="center left", ncols=2, columnspacing=0.8, handlelength=1.2, fontsize=9)
     for ax in (thermal, nuclear):

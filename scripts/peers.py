@@ -1,0 +1,57 @@
+"""One standard BBN solve, with a new background and the 12 key reactions, in other codes."""
+
+import contextlib
+import functools
+import importlib.util
+import io
+from collections.abc import Callable, Iterator, Sequence
+
+Solve = Callable[[], tuple[float, float]]
+"""Gives Y_P and D/H."""
+
+
+def errors(values: Sequence[float], converged: Sequence[float]) -> str:
+    helium, deuterium = (abs(a / b - 1) for a, b in zip(values, converged, strict=True))
+    return f"numerical error {helium:.0e} in Y_P and {deuterium:.0e} in D/H"
+
+
+def primat(precision: float | None = None) -> tuple[float, float]:
+    import primat
+
+    settings = {"network": "small"} | ({"numerical_precision": precision} if precision else {})
+    result = primat.run_bbn(settings, force_backend="c", progress=False)
+    return result["YPBBN"], result["DoH"]
+
+
+@functools.cache
+def _linx_models() -> tuple:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    with contextlib.redirect_stdout(io.StringIO()):
+        from linx.abundances import AbundanceModel
+        from linx.background import BackgroundModel
+        from linx.nuclear import NuclearRates
+
+        return BackgroundModel(), AbundanceModel(NuclearRates(nuclear_net="key_PRIMAT_2023"))
+
+
+def linx(**accuracy: float) -> tuple[float, float]:
+    background, network = _linx_models()
+    import jax.numpy as jnp
+
+    with contextlib.redirect_stdout(io.StringIO()):  # it prints a banner when it compiles
+        time, scale_factor, *densities, _ = background(jnp.asarray(0.0))
+        y = network(*densities, a_vec=scale_factor, t_vec=time, **accuracy)
+    return float(4 * y[5]), float(y[2] / y[1])
+
+
+def installed() -> Iterator[tuple[str, Solve, Solve]]:
+    """Each peer's name, its solve, and a solve that is converged further."""
+    if importlib.util.find_spec("primat"):
+        converged = functools.partial(primat, 1e-10)
+        yield "primat", primat, converged
+        yield "primat at a precision of 1e-5", functools.partial(primat, 1e-5), converged
+    if importlib.util.find_spec("linx"):
+        finer = {"rtol": 1e-8, "atol": 1e-12, "sampling_nTOp": 600, "max_steps": 65536}
+        yield "LINX", linx, functools.partial(linx, **finer)
