@@ -24,9 +24,9 @@ WORK = tempfile.TemporaryDirectory(prefix="rayscan-benchmark-")
 os.environ["RAYSCAN_CACHE_DIR"] = WORK.name  # empty, so that the first run compiles
 
 import numpy as np  # noqa: E402
-import peers  # noqa: E402
 import psutil  # noqa: E402
 
+import peers  # noqa: E402
 import rayscan  # noqa: E402
 from rayscan.paper import paper_settings  # noqa: E402
 from rayscan.predictions.physics import Physics  # noqa: E402

@@ -41,7 +41,7 @@ class Study:
         needs = [*NEEDS, "lattice_key", "model", "omega_b_h2"]
         if any(name not in self.scan.variables for name in needs) or "point" not in self.scan.dims:
             raise InputError(f"The analysis needs {', '.join(needs)}. Select only by model.")
-        scan = self.scan[needs].drop_vars(["m_chi", "delta_n_nu"], errors="ignore")
+        scan = self.scan[needs].drop_vars(["m_chi", "delta_n_nu", "reason"], errors="ignore")
         with store_errors():
             scan = scan.compute()
         count = scan.sizes["point"]

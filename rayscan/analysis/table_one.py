@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import xarray as xr
 
 from rayscan.predictions.variables import described
@@ -39,12 +38,9 @@ def with_published(limits: xr.Dataset, settings: Settings) -> xr.Dataset:
         comparable = same and not redefined and spin in PAPER_SPINS
         return row[PAPER_SPINS.index(spin)] if row and comparable else math.nan
 
-    values = xr.apply_ufunc(
-        np.vectorize(published), limits["spin"], limits["mass_ratio"], limits["data"]
-    )
-    return limits.assign(
-        paper=values.drop_attrs().assign_attrs(described("arXiv:2109.03246", "MeV"))
-    )
+    models = zip(limits["spin"].values, limits["mass_ratio"].values, strict=True)
+    values = [[published(*model, data) for data in limits["data"].values] for model in models]
+    return limits.assign(paper=(("model", "data"), values, described("arXiv:2109.03246", "MeV")))
 
 
 def arranged(limits: xr.Dataset) -> xr.Dataset:

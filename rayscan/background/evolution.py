@@ -89,7 +89,7 @@ def solve_background(
     """The thermal history whose dark radiation ends up as `delta_n_nu` neutrino flavours.
 
     That normalisation needs the neutrinos' final entropy, on which dark radiation feeds back
-    weakly. Secant steps on a coarse grid find it, and the full solution confirms it.
+    weakly. A secant on a coarse grid comes close, and the full grid finishes and confirms it.
     """
     model = gas_table(), dark_plasma, dark_neutrinos, math.log(m_chi), delta_n_nu
     late_entropy = 0.0
@@ -98,7 +98,8 @@ def solve_background(
         first = _evolve(coarse, *model, 0.0).late_entropy
         second = _evolve(coarse, *model, first).late_entropy
         third = _evolve(coarse, *model, second).late_entropy
-        late_entropy = _fixed_point(first, second, third)
+        close = _fixed_point(first, second, third)
+        late_entropy = _evolve(plasma_on_grid(halvings), *model, close).late_entropy
     for _ in range(_ITERATIONS):
         background = _evolve(plasma_on_grid(halvings), *model, late_entropy)
         if delta_n_nu == 0 or abs(background.late_entropy - late_entropy) < 3e-5:

@@ -31,7 +31,7 @@ def baryon_nodes(low: float, high: float) -> Floats:
     if low == high:
         return np.array([low])
     width = math.log(high / low)
-    count = 3 + max(math.ceil(2.2 * math.log(width / 0.04)), 0)
+    count = 3 + max(math.ceil(2.8 * math.log(width / 0.04)), 0)
     nodes = low * np.exp(width * (1 - np.cos(np.linspace(0, np.pi, count))) / 2)
     # Round values are easier to select, and as good.
     inner = nodes[1:-1].round(math.ceil(-math.log10((nodes[1] - low) / 20)))

@@ -88,7 +88,7 @@ def error_budget(budget: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figu
         ax.set(xscale="log", xlim=(1e-4, 8), ylim=(len(labels) - 0.4, -0.6))
         ax.set_xlabel(rf"shift of $\mathrm{{{title}}}$ for $+1\sigma$ [% of measured]")
         ax.tick_params(axis="y", which="both", length=0, labelsize=10)
-    _name_point(panels[0], budget)
+    _name_point(panels, budget)
     return figure_of(panels[0])
 
 
@@ -113,7 +113,7 @@ def history(history: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
     nuclear.legend(loc="center left", ncols=2, columnspacing=0.8, handlelength=1.2, fontsize=9)
     for ax in (thermal, nuclear):
         ax.set_xlabel("time [s]")
-    _name_point(thermal, history)
+    _name_point([thermal, nuclear], history)
     return figure_of(thermal)
 
 
@@ -125,8 +125,9 @@ def _two(axes: Sequence[Axes] | None) -> list[Axes]:
     return list(axes)
 
 
-def _name_point(ax: Axes, point: xr.Dataset) -> None:
-    parts = [literal(point.attrs["model"]), rf"$\Delta N_\nu = {point['delta_n_nu'].item():g}$"]
+def _name_point(panels: Sequence[Axes], point: xr.Dataset) -> None:
+    panels[0].set_title(literal(point.attrs["model"]), loc="left", fontsize=11)
+    parts = [rf"$\Delta N_\nu = {point['delta_n_nu'].item():g}$"]
     if math.isfinite(m_chi := point["m_chi"].item()):
-        parts.insert(1, rf"$m_\chi = {m_chi:g}$ MeV")
-    ax.set_title(",  ".join(parts), loc="left", fontsize=11)
+        parts.insert(0, rf"$m_\chi = {m_chi:g}$ MeV")
+    panels[1].set_title(",  ".join(parts), loc="right", fontsize=11)

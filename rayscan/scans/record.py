@@ -81,13 +81,14 @@ def empty_scan(record: Record) -> xr.Dataset:
             **variables,
             "n_eff": column(float, PREDICTIONS["n_eff"]),
             "status": column(np.int8, described("status of the point") | flags),
-            "reason": column(str, described("why the point failed")),
         },
         {
             "model": column(str, described("name of the model")),
             "m_chi": column(float, PARAMETERS["m_chi"]),
             "delta_n_nu": column(float, PARAMETERS["delta_n_nu"]),
             "lattice_key": column(np.int64, described("place on the refinement's lattice")),
+            # As a data variable, a string would make Dataset.where and reductions fail.
+            "reason": column(str, described("why the point failed")),
             "omega_b_h2": ("omega_b_h2", nodes, PARAMETERS["omega_b_h2"]),
         },
         {"title": "rayscan scan", **record.attributes},

@@ -88,8 +88,9 @@ def _check_physics(store: PathLike, record: Record) -> None:
 def _replay(scan: xr.Dataset, jobs: Sequence[ModelJob]) -> None:
     """Tell the jobs their stored points. Refinement then retraces its steps without computing."""
     by_name = {job.model.name: job for job in jobs}
+    needed = scan[list(NEEDS)].drop_vars(["m_chi", "delta_n_nu", "reason"])
     for start in range(0, scan.sizes["point"], _ROWS_AT_ONCE):
-        part = scan[list(NEEDS)].isel(point=slice(start, start + _ROWS_AT_ONCE)).compute()
+        part = needed.isel(point=slice(start, start + _ROWS_AT_ONCE)).compute()
         for name, rows in rows_by_model(part).items():
             predictions = {column: part[column].values[rows] for column in NEEDS}
             by_name[name].recall(part["lattice_key"].values[rows], predictions)

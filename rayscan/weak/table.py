@@ -18,6 +18,10 @@ from rayscan.weak.rates import (
     neutrino_factor,
 )
 
+# Above this [MeV], the expansion in T over the nucleon mass fails, and is left out. Neutrons and
+# protons are in equilibrium until far below it, so no abundance depends on these rates.
+T_RECOIL = 10.0
+
 # Tν / Tγ from 0.15 to 5 covers the entropy of the most species that a model may have.
 _LOG_LOWEST_RATIO, _LOG_STEP, _COLUMNS = math.log(0.15), 0.04, 89
 _STENCIL = 6
@@ -38,6 +42,15 @@ class WeakTable(NamedTuple):
 def weak_table(halvings: int, corrections: Corrections) -> WeakTable:
     """The table for the temperature grid."""
     t_gamma = temperature_grid(halvings).temperature
+    hot = t_gamma > T_RECOIL
+    parts = [
+        _tabulate(t_gamma[hot], corrections._replace(finite_mass=False)),
+        _tabulate(t_gamma[~hot], corrections),
+    ]
+    return WeakTable(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _tabulate(t_gamma: Floats, corrections: Corrections) -> WeakTable:
     # All nodes draw their columns from one ladder of Tν, whose integrands they then share.
     first: Ints = np.floor((np.log(t_gamma) + _LOG_LOWEST_RATIO) / _LOG_STEP).astype(np.int64)
     t_nu = np.exp(_LOG_STEP * np.arange(first.min(), first.max() + _COLUMNS))

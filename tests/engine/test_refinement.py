@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rayscan_engine.lattice import Lattice
+from rayscan_engine.mesh import IncompleteMesh, Mesh
+from rayscan_engine.refinement import Refinement, Target
+from rayscan_engine.surface import Surface
+
+PLANE, LINE = Lattice((4, 4)), Lattice((4, 0))
+LEVELS = (2.30, 6.18)
+RADIUS = np.sqrt(LEVELS[1])
+
+
+def band_centre(x):
+    return 0.43 + 0.2 * np.sin(3 * x)
+
+
+def band(x, y):
+    """A curved valley, 25 times thinner than a seed cell."""
+    return [(y - band_centre(x)) / 0.002]
+
+
+def island(x, y):
+    """An ellipse that holds no seed point, above a floor of χ² = 9."""
+    return [np.log((1 + x) / 1.31) / 0.003, np.sinh(y - 0.57) / 0.001, 3 + 0 * x]
+
+
+def two_islands(x, y):
+    """A second one, a little higher, far from the first."""
+    return [(x - 0.2) * (x - 0.83) / 0.002, (y - 0.3) / 0.004, (x - 0.2) / 0.63]
+
+
+def evaluate(function, lattice, keys):
+    return np.column_stack(function(*lattice.position(keys).T))
+
+
+def refine(function, depth, lattice=PLANE, known=(), tell_in=lambda keys: [keys]):
+    refinement = Refinement([Target(lattice, LEVELS)], depth)
+    asked = [np.empty(0, dtype=np.int64)]
+    for keys in known:
+        refinement.tell(keys, evaluate(function, lattice, keys))
+    while len(generation := refinement.ask()):
+        asked.append(generation)
+        for keys in tell_in(generation):
+            refinement.tell(keys, evaluate(function, lattice, keys))
+    return np.concatenate(asked)
+
+
+def surface(function, depth, lattice=PLANE):
+    keys = refine(function, depth, lattice)
+    return Surface(Mesh(lattice, keys), evaluate(function, lattice, keys))
+
+
+@pytest.mark.parametrize("function", [island, two_islands])
+def test_the_seed_points_miss_the_islands(function):
+    chi2 = np.square(evaluate(function, PLANE, refine(function, 0))).sum(axis=1)
+    assert chi2.min() > surface(function, 5).minimum.chi2 + LEVELS[1]
+
+
+def test_a_band_thinner_than_a_seed_cell_is_resolved_along_its_length():
+    found = surface(band, 6)
+    x = np.linspace(0, 1, 301)
+    for side in (-1, 1):
+        edge = np.column_stack([x, band_centre(x) + side * 0.002 * RADIUS])
+        np.testing.assert_allclose(found.chi2(edge) - found.minimum.chi2, LEVELS[1], rtol=1e-3)
+        assert (found.mesh.cells.level[found.mesh._locate(edge)] == 6).all()
+    assert len(found.residuals) < 0.05 * np.prod(PLANE.uniform_shape(6))
+
+
+def test_an_island_thinner_than_a_seed_cell_is_found_with_honest_errors():
+    found = surface(island, 6)
+    assert found.minimum.chi2 == pytest.approx(9, abs=found.minimum.error)
+    assert found.minimum.error < 0.1
+    left, top = found.reach(LEVELS[1], 0), found.reach(LEVELS[1], 1, upwards=True)
+    assert left.place[0] == pytest.approx(1.31 * np.exp(-0.003 * RADIUS) - 1, abs=left.error)
+    assert top.place[1] == pytest.approx(0.57 + np.arcsinh(0.001 * RADIUS), abs=top.error)
+    assert max(left.error, top.error) < 1e-4  # a hundredth of its half-width
+
+
+def test_a_second_island_is_found_too():
+    far_side = surface(two_islands, 6).reach(LEVELS[1], 0, upwards=True).place[0]
+    assert np.square(two_islands(far_side, 0.3)).sum() == pytest.approx(LEVELS[1], abs=0.01)
+    assert far_side > 0.83
+
+
+def test_a_fixed_axis_gives_the_same_search_on_a_line():
+    found = surface(lambda x, y: [np.sinh(x - 0.4) / 0.01], 6, LINE)
+    expected = 0.4 - np.arcsinh(0.01 * RADIUS)
+    assert found.reach(LEVELS[1], 0).place == pytest.approx([expected, 0], abs=1e-6)
+    assert len(found.residuals) < 100
+
+
+@given(st.integers(0, 2**32))
+def test_the_order_of_results_is_irrelevant(seed):
+    random = np.random.default_rng(seed)
+
+    def some_shuffled(keys):
+        return np.array_split(random.permutation(keys), 4)[: random.integers(2, 5)]
+
+    assert set(refine(two_islands, 3, tell_in=some_shuffled)) == set(refine(two_islands, 3))
+
+
+@given(st.integers(0, 2**32), st.floats(0, 1))
+def test_known_points_are_not_asked_for_and_change_nothing(seed, share):
+    whole, deeper = refine(band, 3), refine(band, 4)
+    known = deeper[np.random.default_rng(seed).random(len(deeper)) < share]
+    assert set(refine(band, 3, known=[known, known])) == set(whole) - set(known)
+
+
+def test_a_greater_depth_only_adds_points():
+    shallow, deep = refine(two_islands, 3), refine(two_islands, 5)
+    assert set(shallow) < set(deep)
+    assert len(set(deep)) == len(deep)
+
+
+def test_refinement_ends_when_points_fail():
+    def half_failed(x, y):
+        return [np.where(x < 0.4, np.nan, band(x, y)[0])]
+
+    found = surface(half_failed, 4)
+    assert found.failed[found.mesh.origin[:, 0] < 0.39].all()
+    assert found.reach(LEVELS[1], 0).place[0] == pytest.approx(0.4, abs=1 / 64)
+    assert len(refine(lambda x, y: [np.nan * x], 8)) == np.prod(PLANE.uniform_shape(0))
+
+
+def test_a_mesh_tiles_the_square_and_reproduces_quadratics():
+    keys = refine(band, 4)
+    mesh = Mesh(PLANE, keys[: 2 * len(keys) // 3])  # as in a running scan
+    assert mesh.size.prod(axis=1).sum() == pytest.approx(1)
+    places = np.vstack([np.random.default_rng(0).random((500, 2)), [[0, 0], [1, 1], [1, 0.5]]])
+    x, y = PLANE.position(keys).T
+    interpolated = mesh.interpolate((x**2 * y - y**2)[:, None], places)[:, 0]
+    x, y = places.T
+    np.testing.assert_allclose(interpolated, x**2 * y - y**2, atol=1e-12)
+    with pytest.raises(IncompleteMesh):
+        Mesh(PLANE, keys[1:])

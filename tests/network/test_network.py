@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
+
+import rayscan
+from rayscan.background.grid import temperature_grid
+from rayscan.constants import AVOGADRO, K_BOLTZMANN
+from rayscan.network.nuclides import INDEX, NUCLIDES, PHOTON, REACTIONS
+from rayscan.network.rates import FORWARD, REVERSE, nuclear_rates
+
+BY_KEY = {reaction.key: reaction for reaction in REACTIONS}
+STANDARD = rayscan.DarkSector()
+
+
+@pytest.mark.parametrize("reaction", REACTIONS, ids=BY_KEY)
+@pytest.mark.parametrize("quantity", ["nucleons", "charge"])
+def test_every_reaction_conserves(reaction, quantity):
+    def total(names):
+        return sum(getattr(NUCLIDES[name], quantity) for name in names if name != PHOTON)
+
+    assert total(reaction.reactants) == total(reaction.products)
+
+
+@pytest.mark.parametrize(
+    ("key", "alpha", "beta", "gamma", "symmetry"),
+    [
+        ("npdg", 4.71614e9, 1.5, -25.815, 1),
+        ("ddHe3n", 1.73183, 0, -37.9341, 2),
+        ("tdan", 5.5369, 0, -204.124, 1),
+        ("He3aBe7g", 1.11289e10, 1.5, -18.4179, 1),
+        ("Li7paa", 4.6898, 0, -201.295, 1 / 2),
+    ],
+)
+def test_reverse_rates_match_primats_coefficients(key, alpha, beta, gamma, symmetry):
+    t9 = 10.0
+    published = alpha * t9**beta * np.exp(gamma / t9) * symmetry * (AVOGADRO if beta else 1)
+    ours = BY_KEY[key].equilibrium_constant(np.array(t9 * 1e9 * K_BOLTZMANN))
+    assert ours / published == pytest.approx(1, rel=1e-3)
+
+
+def test_the_kernel_agrees_with_scipys_stiff_solver():
+    history = rayscan.history(rayscan.dark_photon("dirac"), 0.2, 3.0, 0.03)
+    span = np.flatnonzero((history.t_gamma < 0.3) & (history.t_gamma > 0.012))
+    time = history.time.values[span]
+    rates = nuclear_rates("primat", 4)[span]
+    assert np.array_equal(temperature_grid(4).temperature, history.t_gamma)
+    # The critical density over h² [MeV/cm³], and the mean mass of a baryon [MeV].
+    density = 0.03 * 1.05367e-2 / 937.132 / history.scale_factor.values[span, None] ** 3
+    weak = [history.n_to_p[span], history.p_to_n[span]]
+    table = np.column_stack([rates[..., FORWARD], rates[..., REVERSE], density, *weak])
+    spline = CubicSpline(np.log(time), np.log(table.clip(1e-100)))
+
+    def change(t, y):
+        values = np.exp(spline(np.log(t)))
+        n_b, n_to_p, p_to_n = values[-3:]
+        dy = np.zeros(len(y))
+        dy[:2] = np.array([-1, 1]) * (n_to_p * y[0] - p_to_n * y[1])
+        for reaction, forward, reverse in zip(REACTIONS, values, values[12:], strict=False):
+            ins, outs = (
+                [INDEX[x] for x in side if x != PHOTON]
+                for side in (reaction.reactants, reaction.products)
+            )
+            flux = (forward * np.prod(n_b * y[ins]) - reverse * np.prod(n_b * y[outs])) / n_b
+            np.subtract.at(dy, ins, flux)
+            np.add.at(dy, outs, flux)
+        return dy
+
+    start, end = history.abundance.values[span[[0, -1]]]
+    solved = solve_ivp(change, time[[0, -1]], start, "BDF", rtol=1e-7, atol=1e-18)
+    np.testing.assert_allclose(end, solved.y[:, -1], rtol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("rates", "ratio"), [("primat-2018", 0.999), ("nacre2", 1.022), ("parthenope", 1.025)]
+)
+def test_rate_sets_move_deuterium_as_published(rates, ratio):
+    default, other = rayscan.predict(STANDARD), rayscan.predict(STANDARD, rates=rates)
+    assert other.d_h / default.d_h == pytest.approx(ratio, abs=0.003)
+
+
+def test_each_rate_set_brings_its_own_errors():
+    default, wide = (rayscan.error_budget(STANDARD, rates=name) for name in ("primat", "nacre2"))
+    # The tables give d(d,n) an error of 1.1% in one, and of 5 to 6% in the other.
+    assert 4 < (wide.shift_d_h / default.shift_d_h).sel(reaction="d(d,n)³He") < 6
+
+
+def test_the_covariance_for_the_papers_lifetime_error():
+    point = rayscan.predict(STANDARD, sigma_tau_n=0.8)
+    assert point.sigma_y_p / 1.66e-4 == pytest.approx(1, rel=0.02)
+    assert point.sigma_d_h / 2.64e-7 == pytest.approx(1, rel=0.02)
+    assert point.cov_y_p_d_h / -2.9e-12 == pytest.approx(1, rel=0.05)
+
+
+def test_the_lifetime_lane_equals_a_second_solve_with_that_lifetime():
+    budget = rayscan.error_budget(STANDARD, sigma_tau_n=2.0).sel(reaction="τ_n")
+    longer = rayscan.predict(STANDARD, tau_n=879.4 + 2.0)
+    assert budget.y_p + budget.shift_y_p == pytest.approx(longer.y_p.item(), rel=1e-10)
+
+
+def test_the_budget_adds_up_to_the_covariance():
+    arguments = rayscan.dark_photon("majorana"), 2.0, 0.7
+    budget, point = rayscan.error_budget(*arguments), rayscan.predict(*arguments)
+    assert np.linalg.norm(budget.shift_d_h) / point.sigma_d_h == pytest.approx(1)
+    assert budget.shift_y_p @ budget.shift_d_h / point.cov_y_p_d_h == pytest.approx(1)
+    largest = budget.sortby(budget.shift_d_h).reaction.values[:3]
+    assert set(largest) == {"d(p,γ)³He", "d(d,n)³He", "d(d,p)t"}

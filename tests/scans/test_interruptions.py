@@ -1,0 +1,185 @@
+"""Whatever happens to a scan, resuming it gives the points and values of an undisturbed one."""
+
+import itertools
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+import xarray as xr
+
+import rayscan
+from loopback_cluster import LoopbackCluster
+from processes import calls_off_loopback, needs_strace, process_family, traced, wait_until
+from rayscan.scans import runner
+from rayscan.scans.evaluator import Evaluator
+from rayscan_stores import durable, read_attributes
+from support import assert_same_points_and_values, cli, command, contents, run
+
+# The widest range of Ω_b h² makes points slow, so that a short scan lasts for several commits.
+LONG = """
+depth = 5
+axes.omega_b_h2 = [0.005, 0.05]
+model = [{ species = [{ spin = "dirac" }] }, { species = [{ spin = "majorana" }] }]
+"""
+
+
+@pytest.fixture(scope="module")
+def long_scan(tmp_path_factory):
+    """A scan file, and the store of its undisturbed scan."""
+    folder = tmp_path_factory.mktemp("long")
+    (folder / "long.toml").write_text(LONG)
+    rayscan.scan(folder / "long.zarr", folder / "long.toml", workers=2, progress=False)
+    return folder / "long.toml", folder / "long.zarr"
+
+
+def committed(store):
+    if not store.exists():
+        return 0
+    return sum(json.loads(read_attributes(store)["progress"])["points"].values())
+
+
+def start(family, *arguments, **variables):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command(*arguments), env=family.environment | variables, **pipes)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_any_number_of_workers_stores_the_same(dirac_store, tmp_path, workers):
+    rayscan.scan(tmp_path / "s", rayscan.dark_photon("dirac"), workers=workers, progress=False)
+    assert_same_points_and_values(tmp_path / "s", dirac_store)
+
+
+def test_ten_kills_change_nothing(long_scan, tmp_path):
+    config, undisturbed = long_scan
+    store, moments, sizes = tmp_path / "scan.zarr", random.Random(3), [0]
+    expected = contents(undisturbed).set_index(point=["model", "lattice_key"])
+    for kill, workers in zip(range(10), itertools.cycle([0, 2, 1])):
+        arguments = ["resume", store] if kill else ["scan", store, "--config", config]
+        with process_family() as family:
+            process = start(family, *arguments, "--workers", workers)
+            wait_until(store.exists, "the store exists")
+            if kill in (1, 3, 5, 6):  # the other kills come during start-up, or soon after it
+                wait_until(lambda: committed(store) > sizes[-1], "more points are committed")
+            time.sleep(moments.uniform(0, 2.5 if kill % 2 == 0 else 0.5))
+            process.kill()
+            process.communicate()
+            family.wait_until_gone()
+        assert process.returncode == -signal.SIGKILL
+        whole = contents(store).set_index(point=["model", "lattice_key"])
+        sizes.append(whole.sizes["point"])
+        if sizes[-1]:
+            xr.testing.assert_equal(whole, expected.sel(point=whole.point.values.tolist()))
+    assert sizes == sorted(sizes)
+    assert 0 < sizes[-1] < expected.sizes["point"]
+    rayscan.resume(store, workers=2, progress=False)
+    assert_same_points_and_values(store, undisturbed)
+
+
+def test_a_crash_at_every_write_of_a_commit_changes_nothing(tmp_path):
+    class Crash(BaseException):
+        pass
+
+    config = {"model": rayscan.dark_photon("dirac"), "axes": {"delta_n_nu": 0}, "depth": 1}
+    rayscan.scan(tmp_path / "start", config, workers=0, progress=False)
+    rayscan.scan(tmp_path / "whole", config, depth=4, workers=0, progress=False)
+    lengths, write_file = (
+        {contents(tmp_path / x).sizes["point"] for x in ("start", "whole")},
+        durable.write_file,
+    )
+    for fatal in itertools.count():
+        store, writes = (
+            shutil.copytree(tmp_path / "start", tmp_path / str(fatal)),
+            itertools.count(),
+        )
+
+        def write_or_crash(file, content, writes=writes, fatal=fatal):
+            if next(writes) >= fatal:
+                raise Crash
+            write_file(file, content)
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(durable, "write_file", write_or_crash)
+            try:
+                rayscan.resume(store, depth=4, workers=0, progress=False)
+                break
+            except Crash:
+                assert contents(store).sizes["point"] in lengths
+        rayscan.resume(store, depth=4, workers=0, progress=False)
+        assert_same_points_and_values(store, tmp_path / "whole")
+    assert fatal > 28  # a chunk and a metadata file for each of 14 variables, then the root
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_commits_stops_ray_and_says_how_to_resume(long_scan, tmp_path, number):
+    store = tmp_path / "my scan.zarr"
+    with process_family() as family:
+        process = start(family, "scan", store, "--config", long_scan[0], "--workers", 1)
+        before = wait_until(lambda: committed(store), "points are committed")
+        watching = cli("status", store)
+        rival = cli("resume", store, "--workers", 0)
+        time.sleep(0.5)
+        process.send_signal(number)
+        _, errors = process.communicate()
+        assert family.alive() == []
+    assert process.returncode == 130
+    assert errors.endswith(f"rayscan resume '{store}'\n")
+    assert "Traceback" not in errors
+    assert committed(store) > before
+    assert "unfinished" in watching.stdout
+    assert (rival.exit_code, "nother" in rival.stderr) == (2, True)
+
+
+def test_no_committed_point_is_computed_again(dirac_store, tmp_path, monkeypatch):
+    computed, evaluate = [], Evaluator.__call__
+
+    def counting(self, batch):
+        computed.extend(zip(batch.m_chi, batch.delta_n_nu, strict=True))
+        if len(computed) - len(batch.m_chi) < 1000 <= len(computed):
+            signal.raise_signal(signal.SIGINT)
+        return evaluate(self, batch)
+
+    monkeypatch.setattr(Evaluator, "__call__", counting)
+    monkeypatch.setattr(runner, "_COMMIT_SECONDS", 1e9)
+    with pytest.raises(KeyboardInterrupt, match="rayscan resume"):
+        rayscan.scan(tmp_path / "s", rayscan.dark_photon("dirac"), workers=0, progress=False)
+    assert committed(tmp_path / "s") == len(computed)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    rayscan.resume(tmp_path / "s", workers=0, progress=False)
+    assert len(set(computed)) == len(computed) == committed(dirac_store)
+
+
+def test_a_cluster_that_loses_one_node_and_gains_another_gives_the_same(long_scan, tmp_path):
+    store, cache = tmp_path / "scan.zarr", {"RAYSCAN_CACHE_DIR": os.environ["RAYSCAN_CACHE_DIR"]}
+    with LoopbackCluster(cache) as cluster, process_family() as family:
+        first, second = cluster.add_node(), cluster.add_node()
+        variables = cluster.environment | {"RAY_ADDRESS": cluster.address}
+        process = start(family, "scan", store, "--config", long_scan[0], **variables)
+        wait_until(lambda: committed(store), "points are committed")
+        cluster.remove_node(first)
+        cluster.remove_node(second)  # so that only the node which joins can finish the scan
+        assert committed(store) < committed(long_scan[1])
+        cluster.add_node(cpus=2)
+        _, errors = process.communicate()
+        assert process.returncode == 0, errors
+        assert_same_points_and_values(store, long_scan[1])
+
+        # The cluster still runs, and takes another scan.
+        other = ["scan", tmp_path / "other", "--spin", "dirac", "--depth", 0]
+        again = run(
+            command(*other, "--address", cluster.address),
+            env=family.environment | cluster.environment,
+        )
+        assert again.returncode == 0, again.stderr
+
+
+@needs_strace
+def test_a_default_scan_touches_only_loopback(tmp_path):
+    trace = tmp_path / "trace"
+    result = run(traced(command("scan", tmp_path / "s", "--spin", "dirac"), trace))
+    assert result.returncode == 0, result.stderr
+    assert calls_off_loopback(trace.read_text()) == []
