@@ -13,7 +13,6 @@ from rayscan.errors import InputError, RayscanError, RayscanWarning
 
 if TYPE_CHECKING:
     from rayscan import curves, plots, relic
-    from rayscan.analysis.opening import open_scan
     from rayscan.background.gas import bessel_series
     from rayscan.background.n_eff import instantaneous_n_eff
     from rayscan.models import DarkSector, Species, dark_photon
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from rayscan.predictions.points import predict
     from rayscan.scans.files import read_models
     from rayscan.scans.launch import resume, scan
+    from rayscan.scans.opening import open_scan
 
 __all__ = [
     "DarkSector",
@@ -47,7 +47,6 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.opening": ("open_scan",),
     "background.gas": ("bessel_series",),
     "background.n_eff": ("instantaneous_n_eff",),
     "models": ("DarkSector", "Species", "dark_photon"),
@@ -56,6 +55,7 @@ _HOMES = {
     "predictions.points": ("predict",),
     "scans.files": ("read_models",),
     "scans.launch": ("resume", "scan"),
+    "scans.opening": ("open_scan",),
 }
 
 

@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import rayscan
@@ -27,10 +28,15 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def reproduced(tmp_path_factory):
     """The folder and the output of a whole `rayscan reproduce`, on an embedded Ray."""
-    folder = tmp_path_factory.mktemp("reproduced") / "results"
-    result = run(command("reproduce", folder))
-    assert result.returncode == 0, result.stderr
-    return folder, result
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base  # made once for all
+    folder, printed = shared / "results", shared / "printed.txt"
+    with FileLock(shared / "results.lock"):
+        if not printed.exists():
+            result = run(command("reproduce", folder))
+            assert result.returncode == 0, result.stderr
+            printed.write_text(result.stdout, "utf-8")
+    return folder, printed.read_text("utf-8")
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ def test_all_limits_match_the_independent_ones(reproduced):
 
 
 def test_table_one_is_printed_beside_the_papers_values(reproduced):
-    rows = [re.findall(r"[\d.]+", line) for line in reproduced[1].stdout.splitlines()[2:7]]
+    rows = [re.findall(r"[\d.]+", line) for line in reproduced[1].splitlines()[2:7]]
     printed = np.array(rows, dtype=float)[:, 1:].reshape(5, 3, 2, 2)  # ratio, spin, whose, data
     expected = reference("limits").dropna(subset="paper")
     np.testing.assert_allclose(printed[:, :, 0].ravel(), expected.m_chi_min, rtol=0.005)
@@ -95,7 +95,7 @@ def test_reproduce_run_again_computes_nothing(reproduced, tmp_path):
     store = shutil.copytree(reproduced[0] / "scan.zarr", tmp_path / "scan.zarr")
     before = file_bytes(store)
     again = run(command("reproduce", tmp_path))
-    assert again.stdout == reproduced[1].stdout
+    assert again.stdout == reproduced[1]
     assert file_bytes(store) == before
     assert (tmp_path / "figure-1.pdf").exists()
 

@@ -13,8 +13,8 @@ commands = Typer()
 @commands.command()
 def status(store: o.Store, format: o.Format = "text") -> None:
     """Show each model's progress and present limits, also while a scan runs."""
-    from rayscan.analysis.opening import verify
     from rayscan.reports.limits import status_report
+    from rayscan.scans.opening import verify
 
     scan = rayscan.open_scan(store)
     verify(scan)

@@ -5,10 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from rayscan.analysis.opening import open_scan, verify
 from rayscan.errors import InputError
 from rayscan.names import fold
 from rayscan.scans.files import Config, read_settings, source_name
+from rayscan.scans.opening import open_scan, verify
 from rayscan.scans.provenance import physics_identity
 from rayscan.scans.record import Record, empty_scan, store_errors
 from rayscan.scans.runner import DEFAULT_TIMEOUT, Resources, run

@@ -7,6 +7,7 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -20,12 +21,14 @@ from rayscan.scans.evaluator import Evaluator
 from rayscan_stores import durable, read_attributes
 from support import assert_same_points_and_values, cli, command, contents, run
 
-# The widest range of Ω_b h² makes points slow, so that a short scan lasts for several commits.
+# A wider range of Ω_b h² makes points slower, which leaves time to disturb the scan.
 LONG = """
 depth = 5
-axes.omega_b_h2 = [0.005, 0.05]
+axes.omega_b_h2 = [0.020, 0.024]
 model = [{ species = [{ spin = "dirac" }] }, { species = [{ spin = "majorana" }] }]
 """
+# Frequent commits, so that many a kill lands inside one.
+EAGER = "from rayscan.scans import runner; runner._COMMIT_SECONDS = 0.05; import rayscan.__main__"
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +48,8 @@ def committed(store):
 
 def start(family, *arguments, **variables):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command(*arguments), env=family.environment | variables, **pipes)
+    eager = [sys.executable, "-c", EAGER, *map(str, arguments)]
+    return subprocess.Popen(eager, env=family.environment | variables, **pipes)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -58,14 +62,17 @@ def test_ten_kills_change_nothing(long_scan, tmp_path):
     config, undisturbed = long_scan
     store, moments, sizes = tmp_path / "scan.zarr", random.Random(3), [0]
     expected = contents(undisturbed).set_index(point=["model", "lattice_key"])
-    for kill, workers in zip(range(10), itertools.cycle([0, 2, 1])):
+    for kill, workers in zip(range(10), itertools.cycle([1, 2, 0])):
         arguments = ["resume", store] if kill else ["scan", store, "--config", config]
         with process_family() as family:
             process = start(family, *arguments, "--workers", workers)
             wait_until(store.exists, "the store exists")
-            if kill in (1, 3, 5, 6):  # the other kills come during start-up, or soon after it
-                wait_until(lambda: committed(store) > sizes[-1], "more points are committed")
-            time.sleep(moments.uniform(0, 2.5 if kill % 2 == 0 else 0.5))
+            if kill in (0, 4):  # during start-up
+                time.sleep(moments.uniform(0.2, 1.5))
+            else:
+                goal = sizes[-1] + moments.uniform(0.01, 0.05) * expected.sizes["point"]
+                wait_until(lambda goal=goal: committed(store) > goal, "more points are committed")
+                time.sleep(moments.uniform(0, 0.1))
             process.kill()
             process.communicate()
             family.wait_until_gone()

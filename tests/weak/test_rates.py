@@ -50,7 +50,7 @@ def test_the_table_gives_the_integrals_between_its_columns(t_ratio):
         leptons = rates.lepton_factor(direction, T_GAMMA, full)
         neutrinos = rates.neutrino_factor(direction, t_ratio * T_GAMMA, full)
         direct = (leptons * neutrinos).sum(axis=1) / rates.decay_integral(full)
-        decoupled = T_GAMMA < min(2, T_RECOIL / t_ratio)
+        decoupled = min(2, T_RECOIL / t_ratio) > T_GAMMA
         np.testing.assert_allclose(read[decoupled, column], direct[decoupled], rtol=2e-6, atol=1e-7)
 
 
