@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rayscan.errors import InputError
-from rayscan.names import resolve
+from rayscan.names import is_name, resolve
 
 MAX_SPECIES = 64
 MAX_NAME_LENGTH = 200
@@ -125,11 +125,9 @@ def _describe(species: tuple[Species, ...]) -> str:
 
 
 def _checked(name: object) -> str:
-    if not isinstance(name, str) or not name.strip():
-        raise InputError(f"A model's name must be some text, not {name!r}.")
-    if len(name) > MAX_NAME_LENGTH or not name.replace("\xa0", " ").isprintable():
+    if not (is_name(name) and len(name) <= MAX_NAME_LENGTH):
         raise InputError(
-            f"The model name {name[:40]!r} must be one line of at most {MAX_NAME_LENGTH} "
-            "printable characters."
+            f"A model's name must be one line of 1 to {MAX_NAME_LENGTH} characters, "
+            f"not {name!r:.60}."
         )
     return name

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import TypeGuard
 
 from rayscan.errors import InputError
 
@@ -11,6 +12,13 @@ from rayscan.errors import InputError
 def fold(name: str) -> str:
     """The spelling under which two names count as the same."""
     return re.sub(r"[\s_\-‐‑–]+", "-", unicodedata.normalize("NFC", name).strip().casefold())
+
+
+def is_name(text: object) -> TypeGuard[str]:
+    """Whether `text` is one line, neither blank nor with control characters."""
+    if not isinstance(text, str) or not text.strip():
+        return False
+    return not {"Cc", "Cs", "Zl", "Zp"} & set(map(unicodedata.category, text))
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -19,7 +19,7 @@ MASS_LABEL = r"$m_\chi$ [MeV]"
 DELTA_N_LABEL = r"$\Delta N_\nu$"
 
 _STYLE: Any = {
-    "font.family": "STIXGeneral",
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "font.size": 12,
     "legend.fontsize": 10,

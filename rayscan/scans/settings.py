@@ -13,7 +13,7 @@ from rayscan.errors import InputError
 from rayscan.likelihood.joint import Likelihood
 from rayscan.likelihood.measurements import Measurement, built_in, combination
 from rayscan.models import COUPLINGS, SPINS, DarkSector, Species
-from rayscan.names import fold, resolve
+from rayscan.names import fold, is_name, resolve
 from rayscan.network.rate_sets import DEFAULT_RATES, RATE_SETS
 from rayscan.predictions.physics import Physics
 from rayscan.scans.axes import Axes
@@ -158,7 +158,7 @@ class Settings(Table):
     @classmethod
     def _check_data_names(cls, data: dict[str, Measurement]) -> dict[str, Measurement]:
         for name in data:
-            if "+" in name or not name.strip() or not name.isprintable():
+            if "+" in name or not is_name(name):
                 raise InputError(f"{name!r} cannot name a data set. Use plain text without a +.")
         _check_distinct(list(data), "data set")
         return data
