@@ -1,4 +1,4 @@
-"""The driver alone (refinement, likelihood, store), and the analysis, at 10⁵ and 10⁶ points.
+"""The driver alone (refinement, likelihood, store), and the analysis, beyond 10⁵ and 10⁶ points.
 
     python scripts/benchmark_driver.py
 
