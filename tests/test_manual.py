@@ -3,10 +3,10 @@ import shutil
 
 import matplotlib as mpl
 import pytest
-from support import ROOT
 
 import rayscan
 from rayscan.scans.files import read_settings
+from support import ROOT
 
 
 def blocks(page, language):
