@@ -5,9 +5,9 @@ Each name is imported when it is first used, so that importing rayscan costs not
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
+from rayscan import registration
 from rayscan._version import __version__
 from rayscan.errors import InputError, RayscanError, RayscanWarning
 
@@ -72,17 +72,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def _accessor(dataset: Any) -> Any:
-    from rayscan.analysis.accessor import ScanAccessor
-
-    return ScanAccessor(dataset)
-
-
-def _register_accessor() -> None:
-    """Give xarray's datasets `.rayscan`, if xarray is loaded; `open_scan` sees to it otherwise."""
-    xarray: Any = sys.modules.get("xarray")
-    if hasattr(xarray, "Dataset") and not hasattr(xarray.Dataset, "rayscan"):
-        xarray.register_dataset_accessor("rayscan")(_accessor)
-
-
-_register_accessor()
+registration.register_accessor()

@@ -4,7 +4,7 @@ import os
 
 import xarray as xr
 
-from rayscan import _register_accessor
+from rayscan.registration import register_accessor
 from rayscan.scans.record import Record, store_errors
 from rayscan.textfiles import PathLike
 from rayscan_stores import open_store
@@ -15,7 +15,7 @@ def open_scan(store: PathLike) -> xr.Dataset:
 
     `ds.sel(model=name)` selects a model, and `ds.rayscan` derives limits and more.
     """
-    _register_accessor()
+    register_accessor()  # an xarray that is not on sys.path has escaped the import hook
     with store_errors():
         scan = open_store(store)
         Record.read(scan.attrs)

@@ -28,6 +28,12 @@ def test_analysis_needs_neither_ray_nor_a_compiler(dirac_store):
     assert loaded_by(code) == {"xarray"}
 
 
+@pytest.mark.parametrize("imports", ["rayscan, xarray", "xarray, rayscan"])
+def test_plain_xarray_has_the_accessor_in_either_order_of_imports(imports, dirac_store):
+    code = f"import {imports}; print(*xarray.open_zarr({str(dirac_store)!r}).rayscan.models)"
+    assert run([sys.executable, "-c", code]).stdout == "dirac R=3\n"
+
+
 def test_the_public_names_are_these():
     functions = (
         "bessel_series dark_photon error_budget history instantaneous_n_eff open_scan predict"
