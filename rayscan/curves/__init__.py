@@ -3,6 +3,6 @@
 from rayscan.curves.curve import Curve
 from rayscan.curves.download import fetch
 from rayscan.curves.overlay import read_overlay
-from rayscan.curves.sources import Source, catalogue
+from rayscan.curves.sources import catalogue
 
-__all__ = ["Curve", "Source", "catalogue", "fetch", "read_overlay"]
+__all__ = ["Curve", "catalogue", "fetch", "read_overlay"]

@@ -64,6 +64,7 @@ def _define(function: Callable[..., Any], instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         operands = [context.cast(builder, value, kind, _PACK) for value, kind in pairs]
+        # These flags let the compiler drop products with a matrix's zeros.
         return getattr(builder, instruction)(*operands, flags=("contract", "nsz", "nnan"))
 
 

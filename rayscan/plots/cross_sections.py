@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,6 @@ from rayscan.curves import Curve, read_overlay
 from rayscan.curves.sources import read_experiments
 from rayscan.errors import InputError, RayscanWarning
 from rayscan.models import dark_photon_parameters
-from rayscan.names import resolve
 from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, styled
 from rayscan.relic.couplings import ALPHA_D
 from rayscan.relic.targets import MASS_RANGE
@@ -78,60 +77,18 @@ def cross_sections(
     fills, and `newer` adds the experiments that came after the paper. Each overlay is a
     `FILE[:options]` or a `Curve`.
     """
-    limits, forecasts = (_limits(scan, data, mass_ratio) for data in ("planck+bbn", "simons+bbn"))
-    ax = ax or new_axes()[0]
-    draw_cross_sections(
-        ax, limits, forecasts, mass_ratio=mass_ratio, curves=curves, overlays=overlays, newer=newer
-    )
-    return figure_of(ax)
-
-
-def _limits(scan: xr.Dataset, data: str, mass_ratio: float) -> dict[str, float]:
-    study = Study(scan)
-    parameters = {
-        name: dark_photon_parameters(m.species) for name, m in study.settings.models.items()
-    }
-    spins = {n: s for n in study.models for s in _SPINS if parameters[n] == (s, mass_ratio)}
-    if not spins:
-        raise InputError(
-            f"The scan has no complex scalar or Dirac fermion with a dark photon of mass ratio "
-            f"{mass_ratio:g}. Scan one, or give the mass ratio of one that it has."
-        )
-    limits = {}
-    for name, spin in spins.items():
-        limit = study.limit(study.models[name], data)
-        if limit.caveats:
-            warnings.warn(f"{data}, {name}: {limit.note}", RayscanWarning, stacklevel=5)
-        if np.isfinite(limit.m_chi_min):
-            limits[spin] = limit.m_chi_min
-    return limits
-
-
-@styled
-def draw_cross_sections(
-    ax: Axes,
-    limits: Mapping[str, float],
-    forecasts: Mapping[str, float],
-    *,
-    mass_ratio: float = 3.0,
-    curves: PathLike | None = None,
-    overlays: Iterable[PathLike | Curve] = (),
-    newer: bool = False,
-) -> None:
-    """Draw the mass limits, the relic lines and the experiments.
-
-    `limits` (Planck+BBN) and `forecasts` (Simons+BBN) map "complex-scalar" and "dirac" to the
-    lowest allowed mass in MeV. The options are those of `cross_sections`.
-    """
     # All input is read first, so that a refusal leaves the axes untouched.
     lines = relic.lines(mass_ratio=mass_ratio)
     mass_ratio = lines.mass_ratio
-    excluded, projected = _floors(limits, mass_ratio), _floors(forecasts, mass_ratio)
+    study = Study(scan)
+    excluded = _floors(study, "planck+bbn", mass_ratio)
+    projected = _floors(study, "simons+bbn", mass_ratio)
     if isinstance(overlays, str | os.PathLike | Curve):
         overlays = [overlays]
     own = [o if isinstance(o, Curve) else read_overlay(o, mass_ratio) for o in overlays]
     experiments = read_experiments(curves, mass_ratio, newer=newer)
 
+    ax = ax or new_axes()[0]
     lowest = [floor.sigma_e.min() for floor in (*excluded.values(), *projected.values())]
     _frame(ax, bottom=min([1e-42, *lowest]) / 4)
     legend = [
@@ -153,17 +110,28 @@ def draw_cross_sections(
         ax.text(0.03, 0.03, "not thermalised", transform=ax.transAxes, fontsize=8, color=_GREY)
     if experiments:
         ax.set_title("E787/E949 not shown", loc="right", fontsize=8.5, color=_GREY)
+    return figure_of(ax)
 
 
-def _floors(limits: Mapping[str, float], mass_ratio: float) -> dict[str, Curve]:
+def _floors(study: Study, data: str, mass_ratio: float) -> dict[str, Curve]:
     """For each spin, the thermalisation line up to its mass limit. The limit holds above it."""
-    by_spin = {resolve(s, _SPINS, "spin for the (mχ, σ̄_e) plane"): m for s, m in limits.items()}
+    sectors = study.settings.models
+    names = {dark_photon_parameters(sectors[name].species): name for name in study.models}
+    by_spin = {spin: names[spin, mass_ratio] for spin in _SPINS if (spin, mass_ratio) in names}
+    if not by_spin:
+        raise InputError(
+            f"The scan has no complex scalar or Dirac fermion with a dark photon of mass ratio "
+            f"{mass_ratio:g}. Scan one, or give the mass ratio of one that it has."
+        )
     floors = {}
-    for spin, look in _SPINS.items():
-        if spin in by_spin:
-            relic.thermalisation(spin, by_spin[spin], mass_ratio)  # refuses a limit out of range
-            m_chi = np.geomspace(MASS_RANGE[0], by_spin[spin], 40).clip(*MASS_RANGE)
-            floors[spin] = Curve(look.name, m_chi, relic.thermalisation(spin, m_chi, mass_ratio))
+    for spin, name in by_spin.items():
+        limit = study.limit(study.models[name], data)
+        if limit.caveats:
+            warnings.warn(f"{data}, {name}: {limit.note}", RayscanWarning, stacklevel=4)
+        if np.isfinite(limit.m_chi_min):
+            m_chi = np.geomspace(MASS_RANGE[0], limit.m_chi_min, 40)
+            line = relic.thermalisation(spin, m_chi, mass_ratio)
+            floors[spin] = Curve(_SPINS[spin].name, m_chi, line)
     return floors
 
 
