@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rayscan.errors import InputError, RayscanError
+from rayscan.names import resolve
 
 PathLike = str | os.PathLike[str]
 IMAGE_FORMATS = ("pdf", "png", "svg")
@@ -55,6 +56,11 @@ def _encoding(raw: bytes) -> str:
         if zeros.count(0) > len(zeros) / 2:
             return encoding
     return "utf-8"
+
+
+def image_format(path: PathLike) -> str:
+    """The format that the name of `path` asks for."""
+    return resolve(Path(path).suffix.lstrip("."), IMAGE_FORMATS, "figure file ending")
 
 
 @contextlib.contextmanager

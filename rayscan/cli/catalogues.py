@@ -16,7 +16,7 @@ curve_commands = Typer(help="Other people's experimental curves.", no_args_is_he
 
 @commands.command("list")
 def list_built_ins(format: o.Format = "text") -> None:
-    """List the built-in spins, data sets and rate sets, with their references."""
+    """List the spins, data sets and rate sets, with references."""
     from rayscan.likelihood.measurements import built_in
     from rayscan.network.rate_sets import RATE_SETS, read_rate_set
     from rayscan.reports.formats import plain_report

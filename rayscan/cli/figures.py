@@ -9,10 +9,19 @@ import rayscan
 from rayscan.cli import options as o
 from rayscan.cli.points import Point, takes_point
 from rayscan.constants import OMEGA_B_H2
+from rayscan.textfiles import image_format
 
 commands = Typer(help="Draw a figure as PDF, PNG or SVG.", no_args_is_help=True)
 
-Output = Annotated[Path, Option("--output", "-o", help="The file; its ending gives the format.")]
+
+def _checked(output: Path) -> Path:
+    image_format(output)  # refuses a wrong ending before anything is computed
+    return output
+
+
+Output = Annotated[
+    Path, Option("--output", "-o", help="The file; its ending gives the format.", callback=_checked)
+]
 
 
 @commands.command()
@@ -24,7 +33,7 @@ def regions(
     lines: Annotated[list[str] | None, Option(help="Like --data, but drawn as lines.")] = None,
     config: o.DataConfig = None,
 ) -> None:
-    """The 68% and 95% regions of one model (Fig. 1)."""
+    """Figure 1: the 68% and 95% regions of one model."""
     scan = rayscan.open_scan(store)
     figure = rayscan.plots.regions(scan, model=model, data=data, lines=lines, config=config)
     rayscan.plots.save(figure, output)
@@ -41,7 +50,7 @@ def abundances(
     rates: o.Rates = None,
     tau_n: o.TauN = None,
 ) -> None:
-    """D/H and Y_P against m_chi (Fig. 2)."""
+    """Figure 2: D/H and Y_P against m_chi."""
     options = o.given(mass_ratios=mass_ratio, omega_b_h2=omega_b_h2, rates=rates, tau_n=tau_n)
     rayscan.plots.save(rayscan.plots.abundances(spin=spin, **options), output)
 
@@ -58,7 +67,7 @@ def cross_sections(
     ] = None,
     newer: Annotated[bool, Option("--newer", help="Add experiments since the paper.")] = False,
 ) -> None:
-    """The limits, relic lines and experiments in the cross-section plane (Fig. 3)."""
+    """Figure 3: the limits, relic lines and experiments."""
     options = o.given(mass_ratio=mass_ratio, curves=curves, overlays=overlay, newer=newer)
     rayscan.plots.save(rayscan.plots.cross_sections(rayscan.open_scan(store), **options), output)
 
@@ -66,7 +75,7 @@ def cross_sections(
 @commands.command()
 @takes_point
 def error_budget(point: Point, output: Output = Path("error-budget.pdf")) -> None:
-    """Each reaction's shift of Y_P and D/H at one point (Appendix B)."""
+    """Appendix B: each reaction's shift of Y_P and D/H."""
     rayscan.plots.save(rayscan.plots.error_budget(point.compute(rayscan.error_budget)), output)
 
 

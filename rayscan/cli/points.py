@@ -68,7 +68,7 @@ def takes_point(command: Callable[..., None]) -> Callable[..., None]:
 @commands.command()
 @takes_point
 def predict(point: Point, format: o.Format = "text") -> None:
-    """Print N_eff, the abundances and their theory errors at one point."""
+    """Print N_eff, the abundances and their errors at one point."""
     from rayscan.reports.predictions import prediction_report
 
     o.show(prediction_report(point.compute(rayscan.predict)), format)
@@ -77,7 +77,7 @@ def predict(point: Point, format: o.Format = "text") -> None:
 @commands.command()
 @takes_point
 def error_budget(point: Point, format: o.Format = "text") -> None:
-    """Print each reaction's share of the theory error at one point."""
+    """Print each reaction's share of one point's theory error."""
     from rayscan.reports.predictions import budget_report
 
     o.show(budget_report(point.compute(rayscan.error_budget)), format)

@@ -12,7 +12,7 @@ commands = Typer()
 
 @commands.command()
 def status(store: o.Store, format: o.Format = "text") -> None:
-    """Show each model's progress and present limits, also while a scan runs."""
+    """Show each model's progress and limits, even mid-scan."""
     from rayscan.reports.limits import status_report
     from rayscan.scans.opening import verify
 
@@ -31,7 +31,10 @@ def limits(
     ] = None,
     format: o.Format = "text",
 ) -> None:
-    """Print the 95% lower limits on m_chi, for the scan's targets or any data."""
+    """Print the 95% lower limits on m_chi, for any data.
+
+    Without --data, they are for the targets of the scan.
+    """
     scan = rayscan.open_scan(store)
     print_limits(scan, format, data=data, config=config, delta_n_nu=delta_n_nu)
 

@@ -69,7 +69,10 @@ def resume(
     address: o.Address = None,
     timeout: o.Timeout = None,
 ) -> None:
-    """Finish a scan, or refine it to a greater depth or for more data."""
+    """Finish a scan, or refine it further.
+
+    A greater --depth adds levels, and --data adds targets. No stored point is computed again.
+    """
     settings = o.given(depth=depth, data=data, config=config)
     resources = o.given(workers=workers, address=address, timeout=timeout)
     print_limits(rayscan.resume(store, **settings, **resources))

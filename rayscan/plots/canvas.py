@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
@@ -12,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from rayscan.models import SPINS, DarkSector, dark_photon_parameters
-from rayscan.names import resolve
-from rayscan.textfiles import IMAGE_FORMATS, PathLike, writing
+from rayscan.textfiles import PathLike, image_format, writing
 
 MASS_LABEL = r"$m_\chi$ [MeV]"
 DELTA_N_LABEL = r"$\Delta N_\nu$"
@@ -84,11 +82,6 @@ def mass_axis(ax: Axes) -> None:
     ax.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-
-
-def image_format(path: PathLike) -> str:
-    """The format that the name of `path` asks for."""
-    return resolve(Path(path).suffix.lstrip("."), IMAGE_FORMATS, "figure file ending")
 
 
 @styled

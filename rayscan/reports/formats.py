@@ -54,7 +54,8 @@ def _aligned(rows: Rows) -> Rows:
 
 
 def _joined(table: Iterable[str], notes: Iterable[str]) -> str:
-    return "\n\n".join(filter(None, ["\n".join(table), "\n".join(notes)])) + "\n"
+    """The table, and each note as a paragraph."""
+    return "\n\n".join(["\n".join(table), *notes]) + "\n"
 
 
 def _text(report: Report) -> str:

@@ -44,6 +44,12 @@ def test_the_public_names_are_these():
     assert all(getattr(rayscan, name) for name in rayscan.__all__)
 
 
+@pytest.mark.parametrize("group", [[], ["plot"], ["curves"]])
+def test_help_cuts_no_summary_short(group):
+    summaries = cli(*group, "--help").stdout.split("Commands:\n")[1].splitlines()
+    assert all(line.endswith(".") and not line.endswith(("...", "Fig.")) for line in summaries)
+
+
 def test_version():
     assert cli("--version").stdout == f"rayscan {rayscan.__version__}\n"
 
@@ -165,7 +171,7 @@ def test_the_catalogues_are_listed():
         ("resume missing.zarr", "missing.zarr"),
         ("status .", "not a"),
         ("reproduce out --curves missing", "not a folder"),
-        ("plot history --spin none -o figure.jpg", "pdf, png, svg"),
+        ("plot points missing.zarr -o figure.jpg", "pdf, png, svg"),
         ("relic --mass-ratio 1", "2.5 to 30"),
     ],
 )
