@@ -1,5 +1,6 @@
 """All of arXiv:2109.03246, from one call."""
 
+import shlex
 from collections.abc import Iterable
 from contextlib import nullcontext
 from functools import partial
@@ -63,9 +64,13 @@ def reproduce(
         launch = partial(resume, store)
     else:
         launch = partial(scan, store, settings.model_dump())
-    result = launch(
-        depth=depth, workers=workers, address=address, timeout=timeout, progress=progress
-    )
+    try:
+        result = launch(
+            depth=depth, workers=workers, address=address, timeout=timeout, progress=progress
+        )
+    except KeyboardInterrupt as interrupt:
+        again = shlex.join(["rayscan", "reproduce", str(folder)])
+        raise KeyboardInterrupt(f"{interrupt}\nFor the tables and figures:\n    {again}") from None
     with activity(f"Writing tables and figures to {folder}") if progress else nullcontext():
         _write_results(result, folder, curves, formats)
     return result

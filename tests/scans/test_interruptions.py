@@ -160,6 +160,13 @@ def test_no_committed_point_is_computed_again(dirac_store, tmp_path, monkeypatch
     assert len(set(computed)) == len(computed) == committed(dirac_store)
 
 
+def test_an_interrupted_reproduce_names_the_command_that_draws_the_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr(Evaluator, "prepare", lambda self: signal.raise_signal(signal.SIGINT))
+    result = cli("reproduce", tmp_path / "my paper", "--workers", 0)
+    assert result.exit_code == 130
+    assert result.stderr.endswith(f"rayscan reproduce '{tmp_path / 'my paper'}'\n")
+
+
 def test_a_cluster_that_loses_one_node_and_gains_another_gives_the_same(long_scan, tmp_path):
     store, cache = tmp_path / "scan.zarr", {"RAYSCAN_CACHE_DIR": os.environ["RAYSCAN_CACHE_DIR"]}
     with LoopbackCluster(cache) as cluster, process_family() as family:
