@@ -67,7 +67,10 @@ class Study:
     def one_model(self, name: str | None = None) -> ModelPoints:
         """The model of this name; without a name, the only one."""
         if name is None and len(self.models) > 1:
-            raise InputError(f"The scan has several models. Choose from: {', '.join(self.models)}.")
+            raise InputError(
+                "The scan has several models. Give --model (model= in Python) one of: "
+                f"{', '.join(self.models)}."
+            )
         return self.models[resolve(name or next(iter(self.models)), self.models, "model")]
 
     def combinations(self, data: Data) -> list[str]:

@@ -64,5 +64,9 @@ def test_names_stay_text_in_figures(store, tmp_path, name):
         assert "_$he$" in drawn or figure is figures[1]
 
 
+def test_latex_forms_no_ligatures_from_punctuation():
+    assert for_latex("a--b?`") == r"a-{}-b?\textasciigrave{}"
+
+
 def test_our_own_symbols_become_mathematics_in_latex():
     assert for_latex("χ² ≥ 4") == r"\ensuremath{\chi}\ensuremath{^2} \ensuremath{\geq} 4"
