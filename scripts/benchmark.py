@@ -2,7 +2,7 @@
 
     pip install -e ".[dev,peers]" && python scripts/benchmark.py
 
-It takes about five minutes, on an idle Linux machine with two cores or more. A peer that is not
+It takes 5 to 20 minutes, on an idle Linux machine with two cores or more. A peer that is not
 installed is left out.
 """
 

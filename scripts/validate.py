@@ -1,6 +1,7 @@
 """The largest deviations from independent values, and from rayscan's own finer grids.
 
-    rayscan reproduce results && python scripts/validate.py results/scan.zarr
+    python3 scripts/run.py rayscan reproduce results
+    python3 scripts/run.py python scripts/validate.py results/scan.zarr
 
 The tests assert tolerances on the same comparisons. This prints the figures for the manual.
 """
