@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option, Typer
 
 import rayscan
+from rayscan.arguments import given
 from rayscan.cli import options as o
 from rayscan.cli.points import Point, takes_point
 from rayscan.constants import OMEGA_B_H2
@@ -51,7 +52,7 @@ def abundances(
     tau_n: o.TauN = None,
 ) -> None:
     """Figure 2: D/H and Y_P against m_chi."""
-    options = o.given(mass_ratios=mass_ratio, omega_b_h2=omega_b_h2, rates=rates, tau_n=tau_n)
+    options = given(mass_ratios=mass_ratio, omega_b_h2=omega_b_h2, rates=rates, tau_n=tau_n)
     rayscan.plots.save(rayscan.plots.abundances(spin=spin, **options), output)
 
 
@@ -68,7 +69,7 @@ def cross_sections(
     newer: Annotated[bool, Option("--newer", help="Add experiments since the paper.")] = False,
 ) -> None:
     """Figure 3: the limits, relic lines and experiments."""
-    options = o.given(mass_ratio=mass_ratio, curves=curves, overlays=overlay, newer=newer)
+    options = given(mass_ratio=mass_ratio, curves=curves, overlays=overlay, newer=newer)
     rayscan.plots.save(rayscan.plots.cross_sections(rayscan.open_scan(store), **options), output)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from rayscan.arguments import given
 from rayscan.errors import InputError
 from rayscan.models import DarkSector, dark_photon
 from rayscan.names import fold, resolve
@@ -48,11 +49,6 @@ Rates = Annotated[
 ]
 TauN = Annotated[float | None, Option(help="The neutron lifetime [s].  [default: 879.4]")]
 SigmaTauN = Annotated[float | None, Option(help="Its error [s].  [default: 0.6]")]
-
-
-def given(**options: Any) -> dict[str, Any]:
-    """The options that the user has set. The others keep the defaults of the Python call."""
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def check_one_source(spin: object, mass_ratio: object, config: Path | None) -> None:

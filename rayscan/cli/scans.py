@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import rayscan
+from rayscan.arguments import given
 from rayscan.cli import options as o
 from rayscan.cli.results import print_limits
 from rayscan.models import dark_photon
@@ -24,7 +25,7 @@ def reproduce(
     timeout: o.Timeout = None,
 ) -> None:
     """Compute the paper's Table I and figures. Run again, it resumes."""
-    options = o.given(depth=depth, curves=curves, workers=workers, address=address, timeout=timeout)
+    options = given(depth=depth, curves=curves, workers=workers, address=address, timeout=timeout)
     result = rayscan.reproduce(directory, **options)
     print(result.rayscan.table(["planck+bbn", "simons+bbn"], format="text"), end="")
 
@@ -54,8 +55,8 @@ def scan(
     o.check_one_source(spin, mass_ratio, config)
     ratios = [[ratio] for ratio in mass_ratio or []] or [[]]
     models = [dark_photon(name, *ratio) for name in spin or [] for ratio in ratios]
-    settings = o.given(data=data, depth=depth, rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n)
-    resources = o.given(workers=workers, address=address, timeout=timeout)
+    settings = given(data=data, depth=depth, rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n)
+    resources = given(workers=workers, address=address, timeout=timeout)
     print_limits(rayscan.scan(store, config or models, **settings, **resources))
 
 
@@ -73,8 +74,8 @@ def resume(
 
     A greater --depth adds levels, and --data adds targets. No stored point is computed again.
     """
-    settings = o.given(depth=depth, data=data, config=config)
-    resources = o.given(workers=workers, address=address, timeout=timeout)
+    settings = given(depth=depth, data=data, config=config)
+    resources = given(workers=workers, address=address, timeout=timeout)
     print_limits(rayscan.resume(store, **settings, **resources))
 
 

@@ -1,10 +1,10 @@
 """Starting a scan, and taking one further."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import xarray as xr
 
+from rayscan.arguments import given
 from rayscan.errors import InputError
 from rayscan.names import fold
 from rayscan.scans.files import Config, read_settings, source_name
@@ -42,8 +42,8 @@ def scan(
     """
     resources = Resources(workers, address, timeout, progress)
     settings = read_settings(config)
-    physics = dict(settings.physics) | _given(rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n)
-    settings = settings.changed(physics=physics, **_given(targets=data, depth=depth))
+    physics = dict(settings.physics) | given(rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n)
+    settings = settings.changed(physics=physics, **given(targets=data, depth=depth))
     settings.check_runnable(source_name(config))
     points = dict.fromkeys(settings.models, 0)
     record = Record(settings, physics_identity(settings.physics.rates), [], points, [])
@@ -85,15 +85,11 @@ def resume(
     return open_scan(store)
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
 def _extended(
     stored: Settings, depth: int | None, targets: list[str], extra: Settings | None
 ) -> Settings:
     """The stored settings with more depth, targets or data. Nothing in them may change."""
-    settings = stored.changed(**_given(depth=depth))
+    settings = stored.changed(**given(depth=depth))
     if settings.depth < stored.depth:
         raise InputError(
             f"The scan has depth {stored.depth} already, and points are never removed. Give a "
