@@ -7,17 +7,20 @@ Each name is imported when it is first used, so that importing rayscan costs not
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from rayscan import registration
 from rayscan._version import __version__
-from rayscan.errors import InputError, RayscanError, RayscanWarning
+from rayscan.common import registration
+from rayscan.common.errors import InputError, RayscanError, RayscanWarning
 
 if TYPE_CHECKING:
     from rayscan import curves, plots, relic
     from rayscan.background.gas import bessel_series
     from rayscan.background.n_eff import instantaneous_n_eff
-    from rayscan.models import DarkSector, Species, dark_photon
-    from rayscan.paper import reproduce
-    from rayscan.predictions.details import error_budget, history
+    from rayscan.models.mediators import Mediator
+    from rayscan.models.sectors import DarkSector, dark_photon
+    from rayscan.models.species import Species
+    from rayscan.paper.reproduction import reproduce
+    from rayscan.predictions.budget import error_budget
+    from rayscan.predictions.history import history
     from rayscan.predictions.points import predict
     from rayscan.scans.files import read_models
     from rayscan.scans.launch import resume, scan
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DarkSector",
     "InputError",
+    "Mediator",
     "RayscanError",
     "RayscanWarning",
     "Species",
@@ -49,9 +53,12 @@ __all__ = [
 _HOMES = {
     "background.gas": ("bessel_series",),
     "background.n_eff": ("instantaneous_n_eff",),
-    "models": ("DarkSector", "Species", "dark_photon"),
-    "paper": ("reproduce",),
-    "predictions.details": ("error_budget", "history"),
+    "models.mediators": ("Mediator",),
+    "models.sectors": ("DarkSector", "dark_photon"),
+    "models.species": ("Species",),
+    "paper.reproduction": ("reproduce",),
+    "predictions.budget": ("error_budget",),
+    "predictions.history": ("history",),
     "predictions.points": ("predict",),
     "scans.files": ("read_models",),
     "scans.launch": ("resume", "scan"),

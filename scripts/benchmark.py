@@ -28,7 +28,7 @@ import psutil  # noqa: E402
 
 import peers  # noqa: E402
 import rayscan  # noqa: E402
-from rayscan.paper import paper_settings  # noqa: E402
+from rayscan.paper.reproduction import paper_settings  # noqa: E402
 from rayscan.predictions.physics import Physics  # noqa: E402
 from rayscan.scans import runner  # noqa: E402
 

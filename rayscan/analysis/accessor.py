@@ -11,10 +11,11 @@ from rayscan.analysis import summaries, table_one, views
 from rayscan.analysis.fits import Fit
 from rayscan.analysis.limits import BEST_FIT_VARIABLES, find_best_fit
 from rayscan.analysis.study import Data, Study
-from rayscan.arrays import Floats
-from rayscan.domain import Range
-from rayscan.models import DarkSector
-from rayscan.predictions.variables import PARAMETERS, described
+from rayscan.common.arrays import Floats
+from rayscan.common.ranges import Range
+from rayscan.models.parameters import UNIVERSAL
+from rayscan.models.sectors import DarkSector
+from rayscan.predictions.variables import described
 from rayscan.reports.formats import render
 from rayscan.reports.limits import table_report
 from rayscan.scans.axes import levels as usual_levels
@@ -125,7 +126,7 @@ class ScanAccessor:
             for key in ("model", "data", "level")
         }
         variables = {
-            name: ("vertex", values, PARAMETERS[name])
+            name: ("vertex", values, UNIVERSAL[name].attributes)
             for name, values in zip(("m_chi", "delta_n_nu"), vertices.T, strict=True)
         }
         return xr.Dataset(variables, coords | {"line": ("vertex", line, described("line number"))})

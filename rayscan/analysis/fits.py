@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayscan.arrays import Floats, Ints
-from rayscan.errors import InputError
+from rayscan.common.arrays import Floats, Ints
+from rayscan.common.errors import InputError
 from rayscan.likelihood.joint import NEEDS, Likelihood
 from rayscan.likelihood.profile import Profile, profile
 from rayscan.scans.axes import Axes

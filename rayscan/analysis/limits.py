@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rayscan.analysis.fits import Fit
-from rayscan.arrays import Floats
+from rayscan.common.arrays import Floats
 from rayscan.predictions.variables import described
 from rayscan.scans.axes import levels
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 from rayscan.analysis.fits import Fit, ModelPoints, NotCovered
 from rayscan.analysis.limits import Limit, find_limit
-from rayscan.errors import InputError
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold, resolve
 from rayscan.likelihood.joint import NEEDS
-from rayscan.names import fold, resolve
 from rayscan.scans.files import Config, read_settings, source_name
 from rayscan.scans.record import Record, resume_command, rows_by_model, store_errors
 from rayscan_engine.lattice import MAX_DEPTH, Lattice

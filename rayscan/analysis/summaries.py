@@ -11,8 +11,8 @@ import xarray as xr
 from rayscan.analysis.fits import ModelPoints, NotCovered
 from rayscan.analysis.limits import VARIABLES
 from rayscan.analysis.study import Study
-from rayscan.errors import InputError, RayscanWarning
-from rayscan.models import dark_photon_parameters
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.models.sectors import dark_photon_parameters
 from rayscan.predictions.variables import described
 from rayscan.reports.limits import grouped_notes
 from rayscan.scans.record import OK, store_errors
@@ -27,7 +27,7 @@ def by_model_and_data(
     """The `variables` that `compute` gives for each model and each combination of data."""
     cells = [[compute(points, name) for name in data] for points in study.models.values()]
     sectors = study.settings.models
-    parameters = [dark_photon_parameters(sectors[name].species) for name in study.models]
+    parameters = [dark_photon_parameters(sectors[name]) for name in study.models]
     spins, mass_ratios = zip(*(pair or ("", math.nan) for pair in parameters), strict=True)
     return xr.Dataset(
         {

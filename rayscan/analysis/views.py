@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from rayscan.analysis.fits import Fit, ModelPoints
 from rayscan.analysis.study import Study
-from rayscan.arrays import Floats
-from rayscan.domain import Range
-from rayscan.errors import InputError
-from rayscan.predictions.variables import PARAMETERS, PREDICTIONS, described
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.common.ranges import Range
+from rayscan.models.parameters import UNIVERSAL
+from rayscan.predictions.variables import PREDICTIONS, described
 from rayscan.scans.axes import Axes
 from rayscan.scans.record import store_errors
 
@@ -59,8 +60,8 @@ def model_grid(
     coords = {
         "model": points.name,
         "data": list(data),
-        "m_chi": ("m_chi", m_chi, PARAMETERS["m_chi"]),
-        "delta_n_nu": ("delta_n_nu", delta_n_nu, PARAMETERS["delta_n_nu"]),
+        "m_chi": ("m_chi", m_chi, UNIVERSAL["m_chi"].attributes),
+        "delta_n_nu": ("delta_n_nu", delta_n_nu, UNIVERSAL["delta_n_nu"].attributes),
         "omega_b_h2": study.scan["omega_b_h2"].variable,
     }
     return xr.Dataset(variables, coords)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from rayscan.arrays import Floats
 from rayscan.background.gas import Gas, ideal_gas
 from rayscan.background.qed import qed_correction
-from rayscan.constants import M_ELECTRON
-from rayscan.models import SPINS, Species
-from rayscan.numerics.jit import inlined
+from rayscan.common.arrays import Floats
+from rayscan.common.numerics.jit import inlined
+from rayscan.models.constants import M_ELECTRON
+from rayscan.models.species import SPINS, Species
 
 # Below the table's x = m/T a species is massless to 10⁻¹⁰; above it, it is gone to 10⁻²⁰.
 _LOG_X_FIRST, _LOG_X_STEP, _INTERVALS = -12.0, 0.025, 644

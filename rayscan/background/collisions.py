@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from rayscan.arrays import Floats
-from rayscan.constants import G_FERMI
-from rayscan.folders import DATA_FOLDER
+from rayscan.common.arrays import Floats
+from rayscan.common.folders import DATA_FOLDER
+from rayscan.models.constants import G_FERMI
 
 _G_RIGHT = 0.233
 _FLAVOURS = {"nue": (0.727, 1), "numu": (-0.273, 2)}  # g_L, and how many flavours have it

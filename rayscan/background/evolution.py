@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.arrays import Floats
 from rayscan.background.baths import (
     NEUTRINO_ENERGY,
     PHOTON_ENERGY,
@@ -25,9 +24,10 @@ from rayscan.background.baths import (
 )
 from rayscan.background.collisions import transfer_coefficients
 from rayscan.background.grid import temperature_grid
-from rayscan.constants import G_NEWTON, HBAR
-from rayscan.numerics import bdf
-from rayscan.numerics.jit import inlined, kernel
+from rayscan.common.arrays import Floats
+from rayscan.common.numerics import bdf
+from rayscan.common.numerics.jit import inlined, kernel
+from rayscan.models.constants import G_NEWTON, HBAR
 
 _PHOTON_ENTROPY = 4 / 3 * PHOTON_ENERGY  # s / T³
 _NEUTRINO_ENTROPY = 4 * NEUTRINO_ENERGY  # of three flavours

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayscan.arrays import Floats
-from rayscan.errors import InputError
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
 
 
 class Gas(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.arrays import Floats
+from rayscan.common.arrays import Floats
 
 T_START = 50.0  # MeV: neutrinos, neutrons and protons are still in equilibrium
 T_END = 1e-3  # MeV: nuclear reactions are over

@@ -3,13 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayscan import domain
-from rayscan.arrays import Floats
 from rayscan.background.gas import ideal_gas
-from rayscan.constants import M_ELECTRON
-from rayscan.models import SPINS, DarkSector
+from rayscan.common.arrays import Floats
+from rayscan.common.ranges import Range
+from rayscan.models import domain
+from rayscan.models.constants import M_ELECTRON
+from rayscan.models.parameters import DELTA_N_NU, M_CHI
+from rayscan.models.sectors import DarkSector
+from rayscan.models.species import SPINS
 
-_DECOUPLING = domain.Range("t_decoupling", 0.1, 100, "MeV")
+_DECOUPLING = Range("t_decoupling", 0.1, 100, "MeV")
 
 
 def n_eff(t_ratio: ArrayLike, delta_n_nu: ArrayLike) -> Floats:
@@ -25,9 +28,9 @@ def instantaneous_n_eff(
     This is Appendix A of arXiv:2109.03246, for species in either bath: from then on, each bath
     keeps its entropy. `m_chi` [MeV] and `delta_n_nu` broadcast against each other.
     """
-    m_chi, delta_n_nu = domain.M_CHI.check(m_chi), domain.DELTA_N_NU.check(delta_n_nu)
+    m_chi, delta_n_nu = M_CHI.check(m_chi), DELTA_N_NU.check(delta_n_nu)
     temperature = _DECOUPLING.check_one(t_decoupling)
-    domain.check_model(model, m_chi.min(initial=np.inf))
+    domain.check_box(domain.as_model(model), {"m_chi": m_chi})
 
     photons = 2 * ideal_gas(0.0, fermion=False).entropy
     neutrinos = 6 * ideal_gas(0.0, fermion=True).entropy
@@ -35,7 +38,7 @@ def instantaneous_n_eff(
     entropy = {"plasma": photons + electrons, "neutrinos": neutrinos + np.zeros_like(m_chi)}
     for species in model.present:
         spin = SPINS[species.spin]
-        gas = ideal_gas(species.mass_ratio * m_chi / temperature, fermion=spin.fermion)
+        gas = ideal_gas(float(species.mass_ratio) * m_chi / temperature, fermion=spin.fermion)
         entropy[species.coupling] += spin.degrees_of_freedom * gas.entropy
     return n_eff(
         np.cbrt(entropy["neutrinos"] / neutrinos * photons / entropy["plasma"]), delta_n_nu

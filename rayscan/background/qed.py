@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rayscan.arrays import Floats
 from rayscan.background.gas import Gas, momentum_quadrature
-from rayscan.constants import ALPHA, M_ELECTRON
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import ALPHA, M_ELECTRON
 
 
 def qed_pressure(temperature: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from rayscan._version import __version__
 from rayscan.cli import catalogues, figures, points, results, scans
-from rayscan.errors import InputError, RayscanError, RayscanWarning
+from rayscan.common.errors import InputError, RayscanError, RayscanWarning
 
 
 class _Commands(TyperGroup):

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 
 import rayscan
 from rayscan.cli import options as o
-from rayscan.models import SPINS
+from rayscan.models.species import SPINS
 
 commands = Typer()
 curve_commands = Typer(help="Other people's experimental curves.", no_args_is_help=True)

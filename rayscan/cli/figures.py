@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Option, Typer
 
 import rayscan
-from rayscan.arguments import given
 from rayscan.cli import options as o
 from rayscan.cli.points import Point, takes_point
-from rayscan.constants import OMEGA_B_H2
-from rayscan.textfiles import image_format
+from rayscan.common.arguments import given
+from rayscan.common.textfiles import image_format
+from rayscan.models.constants import OMEGA_B_H2
 
 commands = Typer(help="Draw a figure as PDF, PNG or SVG.", no_args_is_help=True)
 

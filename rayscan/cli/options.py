@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rayscan.arguments import given
-from rayscan.errors import InputError
-from rayscan.models import DarkSector, dark_photon
-from rayscan.names import fold, resolve
+from rayscan.common.arguments import given
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold, resolve
+from rayscan.models.sectors import DarkSector, dark_photon
 
 SPIN_HELP = "The dark matter: real-scalar, complex-scalar, vector, majorana or dirac."
 RATIO_HELP = "m_A' / m_chi, or inf for no dark photon.  [default: 3]"

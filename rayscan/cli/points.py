@@ -10,10 +10,10 @@ from typer import Option, Typer
 
 import rayscan
 from rayscan.cli import options as o
-from rayscan.constants import OMEGA_B_H2
-from rayscan.errors import RayscanWarning
-from rayscan.models import DarkSector
-from rayscan.textfiles import write_text
+from rayscan.common.errors import RayscanWarning
+from rayscan.common.textfiles import write_text
+from rayscan.models.constants import OMEGA_B_H2
+from rayscan.models.sectors import DarkSector
 
 commands = Typer()
 

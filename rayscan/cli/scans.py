@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import rayscan
-from rayscan.arguments import given
 from rayscan.cli import options as o
 from rayscan.cli.results import print_limits
-from rayscan.models import dark_photon
+from rayscan.common.arguments import given
+from rayscan.models.sectors import dark_photon
 
 commands = Typer()
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from rayscan.curves.table import DELIMITERS, Table, split
+from rayscan.common.tables import DELIMITERS, Table, split
 
 MEV_PER_UNIT = {"eV": 1e-6, "keV": 1e-3, "MeV": 1.0, "GeV": 1e3, "TeV": 1e6}
 

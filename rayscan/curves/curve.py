@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayscan.arrays import Floats
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.common.tables import Table
 from rayscan.curves.columns import MEV_PER_UNIT, Columns
-from rayscan.curves.table import Table
-from rayscan.errors import InputError
 from rayscan.relic.couplings import ALPHA_D, positive, sigma_e, sigma_e_from_y
 
 # No limit is this weak. People put points up here to close the region that they shade.

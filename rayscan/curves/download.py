@@ -3,9 +3,10 @@
 from pathlib import Path
 from urllib.parse import quote
 
+from rayscan.common.errors import InputError, RayscanError
+from rayscan.common.paths import PathLike
+from rayscan.common.textfiles import writing
 from rayscan.curves.sources import Source, catalogue, curves_folder, is_intact
-from rayscan.errors import InputError, RayscanError
-from rayscan.textfiles import PathLike, writing
 
 _TIMEOUT = 30  # seconds of silence from the server
 

@@ -6,12 +6,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.common.names import suggest
+from rayscan.common.paths import PathLike
+from rayscan.common.tables import read_table
 from rayscan.curves.columns import MEV_PER_UNIT, Columns, from_header, recognise
 from rayscan.curves.curve import Curve, to_curve
-from rayscan.curves.table import read_table
-from rayscan.errors import InputError, RayscanWarning
-from rayscan.names import suggest
-from rayscan.textfiles import PathLike
 
 _CHOICES = {
     "quantity": ("sigma_e", "y", "epsilon"),

@@ -6,12 +6,12 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.common.folders import DATA_FOLDER, cache_folder
+from rayscan.common.paths import PathLike
+from rayscan.common.tables import read_table
 from rayscan.curves.columns import Columns
 from rayscan.curves.curve import Curve, to_curve
-from rayscan.curves.table import read_table
-from rayscan.errors import InputError, RayscanWarning
-from rayscan.folders import DATA_FOLDER, cache_folder
-from rayscan.textfiles import PathLike
 
 CATALOGUE_FILE = DATA_FOLDER / "curves.toml"
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rayscan.arrays import Floats
+from rayscan.common.arrays import Floats
 from rayscan.likelihood.measurements import Measurement
 
 NEEDS = ("n_eff", "y_p", "d_h", "sigma_y_p", "sigma_d_h", "cov_y_p_d_h")
@@ -21,6 +21,8 @@ class Likelihood:
     def __init__(self, measurements: Sequence[Measurement]) -> None:
         self._observables = [name for data in measurements for name in data.observables]
         self._mean = np.concatenate([data.mean for data in measurements])
+        self.needs: tuple[str, ...] = NEEDS
+        """The predictions that it reads"""
         self.size = max(len(self._mean), 2)
 
         whitening = np.zeros((self.size, len(self._mean)))
@@ -34,9 +36,8 @@ class Likelihood:
         rotation, triangle = np.linalg.qr(whitening @ theory, mode="complete")
         self._whitening, self._theory = rotation.T @ whitening, triangle[:2]
 
-    def residuals(self, predictions: Mapping[str, Floats], omega_b_h2: Floats) -> Floats:
-        """Residuals by [point, Ω_b h², component], for predictions by [point, Ω_b h²]."""
-        values = {**predictions, "n_eff": predictions["n_eff"][:, None], "omega_b_h2": omega_b_h2}
+    def residuals(self, values: Mapping[str, Floats]) -> Floats:
+        """Residuals by [..., component], from `omega_b_h2` and the `needs`, which broadcast."""
         *columns, _ = np.broadcast_arrays(*(values[x] for x in self._observables), values["y_p"])
         residuals = (np.stack(columns, axis=-1) - self._mean) @ self._whitening.T
 

@@ -8,11 +8,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, StrictBool, model_validator
 
-from rayscan.arrays import Floats
-from rayscan.errors import InputError
-from rayscan.folders import DATA_FOLDER
-from rayscan.names import resolve
-from rayscan.schema import Number, Table, Text
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.common.folders import DATA_FOLDER
+from rayscan.common.names import resolve
+from rayscan.common.schema import Number, Table, Text
 
 # For each observable, a range that no real measurement leaves, and a value as it should be typed.
 OBSERVABLES = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from rayscan.arrays import Floats
+from rayscan.common.arrays import Floats
 from rayscan.likelihood.joint import Likelihood
 
 # Δχ² for 68% and 95% confidence, by the number of free parameters.
@@ -40,7 +40,9 @@ def baryon_nodes(low: float, high: float) -> Floats:
 
 def profile(likelihood: Likelihood, predictions: Mapping[str, Floats], nodes: Floats) -> Profile:
     """Minimise χ² over the range of the `nodes`, for predictions by [point, node]."""
-    at_nodes = likelihood.residuals(predictions, nodes)
+    at_nodes = likelihood.residuals(
+        {**predictions, "n_eff": predictions["n_eff"][:, None], "omega_b_h2": nodes}
+    )
     if len(nodes) == 1:
         count = len(at_nodes)
         return Profile(at_nodes[:, 0], np.full(count, nodes[0]), np.zeros(count))

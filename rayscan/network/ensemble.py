@@ -6,12 +6,12 @@ differences, which give the theory covariance, carry no noise from the step size
 
 import numpy as np
 
-from rayscan.arrays import Floats
+from rayscan.common.arrays import Floats
+from rayscan.common.numerics import bdf
+from rayscan.common.numerics.jit import inlined, kernel, unrolled
+from rayscan.common.numerics.simd import LANES, Pack, Packs, lane, one_except, pack_array
 from rayscan.network.nuclides import INDEX, NUCLIDES, PHOTON, REACTIONS
 from rayscan.network.rates import FORWARD, REVERSE, SPREAD
-from rayscan.numerics import bdf
-from rayscan.numerics.jit import inlined, kernel, unrolled
-from rayscan.numerics.simd import LANES, Pack, Packs, lane, one_except, pack_array
 
 # The lanes: central rates, then one for each reaction, then the neutron lifetime.
 CENTRAL, LIFETIME_LANE = 0, len(REACTIONS) + 1

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rayscan.arrays import Floats
-from rayscan.constants import HBAR_C, M_ATOMIC_UNIT, M_ELECTRON
-from rayscan.folders import DATA_FOLDER
+from rayscan.common.arrays import Floats
+from rayscan.common.folders import DATA_FOLDER
+from rayscan.models.constants import HBAR_C, M_ATOMIC_UNIT, M_ELECTRON
 
 PHOTON = "γ"
 

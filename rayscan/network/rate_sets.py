@@ -4,7 +4,7 @@ import functools
 import tomllib
 from typing import Any
 
-from rayscan.folders import DATA_FOLDER
+from rayscan.common.folders import DATA_FOLDER
 
 DEFAULT_RATES = "primat"
 RATE_SETS = tuple(sorted(file.stem for file in (DATA_FOLDER / "rates").glob("*.toml")))

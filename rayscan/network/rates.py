@@ -5,10 +5,10 @@ import functools
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from rayscan.arrays import Floats
 from rayscan.background.grid import temperature_grid
-from rayscan.constants import AVOGADRO, K_BOLTZMANN
-from rayscan.errors import RayscanError
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import RayscanError
+from rayscan.models.constants import AVOGADRO, K_BOLTZMANN
 from rayscan.network.nuclides import REACTIONS
 from rayscan.network.rate_sets import read_rate_set
 

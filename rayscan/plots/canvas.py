@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from rayscan.models import SPINS, DarkSector, dark_photon_parameters
-from rayscan.textfiles import PathLike, image_format, writing
+from rayscan.common.paths import PathLike
+from rayscan.common.textfiles import image_format, writing
+from rayscan.models.sectors import DarkSector, dark_photon_parameters
+from rayscan.models.species import SPINS
 
 MASS_LABEL = r"$m_\chi$ [MeV]"
 DELTA_N_LABEL = r"$\Delta N_\nu$"
@@ -68,7 +70,7 @@ def literal(text: str) -> str:
 
 def model_title(model: DarkSector) -> str:
     """The name that a user gave, or else a dark-photon model in symbols."""
-    parameters = dark_photon_parameters(model.species)
+    parameters = dark_photon_parameters(model)
     if parameters is None or model.name != DarkSector(model.species).name:
         return literal(model.name)
     spin, ratio = parameters

@@ -16,14 +16,14 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from rayscan import relic
 from rayscan.analysis.study import Study
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.common.paths import PathLike
 from rayscan.curves import Curve, read_overlay
 from rayscan.curves.sources import read_experiments
-from rayscan.errors import InputError, RayscanWarning
-from rayscan.models import dark_photon_parameters
+from rayscan.models.sectors import dark_photon_parameters
 from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, styled
 from rayscan.relic.couplings import ALPHA_D
 from rayscan.relic.targets import MASS_RANGE
-from rayscan.textfiles import PathLike
 
 _TOP = 1e-33  # cm²
 
@@ -116,7 +116,7 @@ def cross_sections(
 def _floors(study: Study, data: str, mass_ratio: float) -> dict[str, Curve]:
     """For each spin, the thermalisation line up to its mass limit. The limit holds above it."""
     sectors = study.settings.models
-    names = {dark_photon_parameters(sectors[name].species): name for name in study.models}
+    names = {dark_photon_parameters(sectors[name]): name for name in study.models}
     by_spin = {spin: names[spin, mass_ratio] for spin in _SPINS if (spin, mass_ratio) in names}
     if not by_spin:
         raise InputError(

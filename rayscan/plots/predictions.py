@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rayscan import domain
-from rayscan.errors import InputError
+from rayscan.common.errors import InputError
 from rayscan.likelihood.measurements import measured_abundances
-from rayscan.models import SPINS, dark_photon
+from rayscan.models.parameters import M_CHI
+from rayscan.models.sectors import dark_photon
+from rayscan.models.species import SPINS
 from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, styled
 
 _RATIO_COLOURS = ("#d62728", "#f28e1c", "#2ca02c", "#1f77b4", "#7b3294")
@@ -38,7 +39,7 @@ def abundances(
     models = [dark_photon(spin, ratio) for ratio in mass_ratios]
     if not 0 < len(models) <= len(_RATIO_COLOURS):
         raise InputError(f"Give from 1 to {len(_RATIO_COLOURS)} mass ratios for one figure.")
-    m_chi = np.geomspace(domain.M_CHI.low, 100, 161)
+    m_chi = np.geomspace(M_CHI.low, 100, 161)
     results = [predict(model, m_chi, [0, 1], **options) for model in models]
 
     panels = _two(axes)

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 
 from rayscan.analysis.fits import Fit, ModelPoints
 from rayscan.analysis.study import Data, Study
-from rayscan.errors import RayscanWarning
+from rayscan.common.errors import RayscanWarning
 from rayscan.plots.canvas import (
     DELTA_N_LABEL,
     MASS_LABEL,

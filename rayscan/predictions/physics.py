@@ -1,22 +1,35 @@
 """The inputs to a prediction that are not parameters of the dark sector."""
 
-from dataclasses import dataclass
+from typing import Annotated, Any
 
-from rayscan import domain
-from rayscan.constants import SIGMA_TAU_N, TAU_N
-from rayscan.names import resolve
+from pydantic import BeforeValidator
+
+from rayscan.common.ranges import Range
+from rayscan.common.schema import Table, Text, one_of
+from rayscan.models.constants import SIGMA_TAU_N, TAU_N
 from rayscan.network.rate_sets import DEFAULT_RATES, RATE_SETS
 
+DEFAULT_NETWORK = "key"
+_LIFETIME = Range("tau_n", 800, 1000, "s")
+_LIFETIME_ERROR = Range("sigma_tau_n", 0, 20, "s")
 
-@dataclass(frozen=True)
-class Physics:
-    """The compilation of nuclear rates, and the neutron lifetime with its error [s]."""
 
-    rates: str = DEFAULT_RATES
-    tau_n: float = TAU_N
-    sigma_tau_n: float = SIGMA_TAU_N
+class Physics(Table):
+    """[physics]: the nuclear rates and network, and the neutron lifetime with its error [s]."""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "rates", resolve(self.rates, RATE_SETS, "rate set"))
-        object.__setattr__(self, "tau_n", domain.LIFETIME.check_one(self.tau_n))
-        object.__setattr__(self, "sigma_tau_n", domain.LIFETIME_ERROR.check_one(self.sigma_tau_n))
+    rates: Annotated[Text, one_of(RATE_SETS, "rate set")] = DEFAULT_RATES
+    tau_n: Annotated[float, BeforeValidator(_LIFETIME.check_one)] = TAU_N
+    sigma_tau_n: Annotated[float, BeforeValidator(_LIFETIME_ERROR.check_one)] = SIGMA_TAU_N
+    network: Annotated[Text, one_of([DEFAULT_NETWORK], "network")] = DEFAULT_NETWORK
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What every result records of it, as text and numbers."""
+        return dict(self)
+
+
+def physics_in_words(attributes: dict[str, Any]) -> str:
+    """`Physics.attributes` for a caption."""
+    network = "" if attributes["network"] == DEFAULT_NETWORK else ", full network"
+    lifetime = f"τ_n = {attributes['tau_n']:g} ± {attributes['sigma_tau_n']:g} s"
+    return f"{attributes['rates']} rates{network}, {lifetime}"

@@ -1,20 +1,23 @@
 """Predictions at points of the caller's choice."""
 
-from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from rayscan import domain
-from rayscan.arrays import Floats
-from rayscan.constants import OMEGA_B_H2, SIGMA_TAU_N, TAU_N
-from rayscan.errors import InputError
-from rayscan.models import DarkSector
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.models.constants import OMEGA_B_H2, SIGMA_TAU_N, TAU_N
+from rayscan.models.parameters import BARYON_DENSITY
+from rayscan.models.sectors import DarkSector
 from rayscan.network.rate_sets import DEFAULT_RATES
-from rayscan.predictions.physics import Physics
+from rayscan.predictions.physics import DEFAULT_NETWORK
+from rayscan.predictions.requests import Request
 from rayscan.predictions.solver import Solver, SolverError, warm_up
-from rayscan.predictions.variables import PARAMETERS, PREDICTIONS
+from rayscan.predictions.variables import FAILED, WITHOUT_BARYONS, predicted
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _BATCH = 1024  # points solved before their ensembles are reduced, which bounds the memory
 
@@ -28,63 +31,54 @@ def predict(
     rates: str = DEFAULT_RATES,
     tau_n: float = TAU_N,
     sigma_tau_n: float = SIGMA_TAU_N,
-) -> xr.Dataset:
+    network: str = DEFAULT_NETWORK,
+    pointwise: bool = False,
+    **parameters: ArrayLike,
+) -> "xr.Dataset":
     """N_eff, the primordial abundances, and the theory covariance of Y_P and D/H.
 
-    Each of `m_chi` [MeV], `delta_n_nu` and `omega_b_h2` is a number, or a 1-D array that becomes
-    a dimension. A model without species needs no `m_chi`. `rates` names the compilation of nuclear
-    rates; `tau_n` and `sigma_tau_n` are the neutron lifetime and its error [s].
-    """
-    physics = Physics(rates, tau_n, sigma_tau_n)
-    axes = checked_parameters(model, m_chi, delta_n_nu, omega_b_h2)
-    masses, radiation = (axis.ravel() for axis in np.meshgrid(*[*axes.values()][:2], indexing="ij"))
-    baryons = axes["omega_b_h2"].ravel()
+    Each parameter is a number, or a 1-D array that becomes a dimension: `m_chi` [MeV], which only
+    a model with species needs, `delta_n_nu`, `omega_b_h2`, `xi_nu`, and those that the model
+    names. With `pointwise`, the arrays are equally long, and give points along `point`.
 
-    warm_up()
-    solver = Solver(model, physics)
-    batches = []
-    for start in range(0, len(masses), _BATCH):
-        part = slice(start, start + _BATCH)
-        values, failures = solver.predict(masses[part], radiation[part], baryons)
-        for point, reason in failures.items():
-            raise SolverError(
-                f"No result at m_chi = {masses[start + point]:g} MeV, delta_n_nu = "
-                f"{radiation[start + point]:g}: {reason}. Leave that point out."
-            )
-        batches.append(values)
+    `rates` names the compilation of nuclear rates, or a file of your own, and `network` is "key"
+    or "full". `tau_n` and `sigma_tau_n` are the neutron lifetime and its error [s].
+    """
+    arguments = dict(locals())
+    del arguments["pointwise"]
+    request = Request.of(**arguments)
+    sizes = {name: len(values) for name, values in request.values.items() if values.ndim}
+    if pointwise and len(set(sizes.values())) > 1:
+        lengths = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise InputError(f"With pointwise, give arrays of one length: {lengths}.")
+
+    points = dict(request.values)
+    baryons = points.pop(BARYON_DENSITY.name).reshape(-1)
+    if pointwise:
+        *columns, baryons = np.broadcast_arrays(*points.values(), baryons)
+        sizes, baryons = {"point": len(baryons)}, baryons[:, None]
+    else:
+        columns = [grid.ravel() for grid in np.meshgrid(*points.values(), indexing="ij")]
+    values = solve_all(request, dict(zip(points, columns, strict=True)), baryons)
 
     variables = {}
-    for name, attributes in PREDICTIONS.items():
-        data = np.concatenate([values[name] for values in batches])
-        dims = [dim for dim in [*axes][: data.ndim + 1] if axes[dim].ndim]
-        variables[name] = (dims, data.reshape([len(axes[dim]) for dim in dims]), attributes)
-    return labelled(variables, {}, model, axes, physics)
+    for name, attributes in predicted(request.physics, flagged=bool(model.mediator)).items():
+        dims = [x for x in sizes if not (x == BARYON_DENSITY.name and name in WITHOUT_BARYONS)]
+        variables[name] = (dims, values[name].reshape([sizes[dim] for dim in dims]), attributes)
+    return request.labelled(variables, {}, values["flags"], "point" if pointwise else None)
 
 
-def checked_parameters(
-    model: DarkSector, m_chi: ArrayLike | None, delta_n_nu: ArrayLike, omega_b_h2: ArrayLike
-) -> dict[str, Floats]:
-    """The parameters as arrays of at most one dimension, if they are supported."""
-    masses = np.array(np.inf) if m_chi is None else domain.M_CHI.check(m_chi)
-    domain.check_model(model, masses.min(initial=np.inf))
-    if m_chi is None and model.present:
-        raise InputError(f"The model {model.name!r} needs a dark matter mass. Give m_chi in MeV.")
-    axes = {
-        "m_chi": masses,
-        "delta_n_nu": domain.DELTA_N_NU.check(delta_n_nu),
-        "omega_b_h2": domain.BARYON_DENSITY.check(omega_b_h2),
-    }
-    for name, values in axes.items():
-        if values.ndim > 1 or not values.size:
-            raise InputError(
-                f"{name} has the shape {values.shape}. Give a number, or a 1-D array of some."
-            )
-    return axes
-
-
-def labelled(
-    variables: dict, coords: dict, model: DarkSector, axes: dict[str, Floats], physics: Physics
-) -> xr.Dataset:
-    """A dataset that records the model, the parameters and the physics that it is for."""
-    parameters = {name: ([name] * x.ndim, x, PARAMETERS[name]) for name, x in axes.items()}
-    return xr.Dataset(variables, coords | parameters, {"model": model.name, **asdict(physics)})
+def solve_all(request: Request, points: dict[str, Floats], baryons: Floats) -> dict[str, Floats]:
+    """The solver's values at these points, if it has a result for each."""
+    warm_up()
+    solver, batches = Solver(request.model, request.physics), []
+    count = len(next(iter(points.values())))
+    baryons = np.broadcast_to(baryons, (count, baryons.shape[-1]))
+    for start in range(0, count, _BATCH):
+        part = {name: values[start : start + _BATCH] for name, values in points.items()}
+        values, status, reasons = solver.predict(part, baryons[start : start + _BATCH])
+        for index, reason in reasons.items():
+            error = SolverError if status[index] == FAILED else InputError
+            raise error(request.no_result({name: x[index] for name, x in part.items()}, reason))
+        batches.append(values)
+    return {name: np.concatenate([values[name] for values in batches]) for name in batches[0]}

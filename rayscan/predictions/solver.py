@@ -2,34 +2,31 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.arrays import Floats
 from rayscan.background.baths import members
 from rayscan.background.evolution import Background, solve_background
-from rayscan.background.grid import temperature_grid
+from rayscan.background.history import ThermalHistory
 from rayscan.background.n_eff import n_eff
-from rayscan.constants import CRITICAL_DENSITY_OVER_H2, HBAR_C, OMEGA_B_H2, T_CMB
-from rayscan.errors import RayscanError
-from rayscan.models import DarkSector
-from rayscan.network.ensemble import CENTRAL, MEMBERS, solve_network, truncation_error
-from rayscan.network.nuclides import INDEX, NUCLIDES
-from rayscan.network.rates import nuclear_rates
-from rayscan.numerics.kernel_cache import first_use
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import RayscanError
+from rayscan.common.numerics.kernel_cache import first_use
+from rayscan.models.constants import OMEGA_B_H2
+from rayscan.models.domain import out_of_range
+from rayscan.models.sectors import DarkSector
+from rayscan.predictions.nucleosynthesis import Yields, nucleosynthesis, observed
 from rayscan.predictions.physics import Physics
+from rayscan.predictions.variables import FAILED, OK, OUT_OF_RANGE, Results
 from rayscan.weak.rates import Corrections
-from rayscan.weak.table import weak_rates, weak_table
+from rayscan.weak.table import weak_rates
 
-# Ω_b h² counts the mass of today's atoms, of which helium holds this fraction of the nucleons.
-_HELIUM = 0.247
-_BARYON_MASS = (1 - _HELIUM) * NUCLIDES["p"].atomic_mass + _HELIUM * NUCLIDES["⁴He"].atomic_mass / 4
-_NUCLEONS = np.array([nuclide.nucleons for nuclide in NUCLIDES.values()], dtype=float)
-
-_BARYON_TOLERANCE = 1e-9
-_DEUTERIUM_TOLERANCE = 1e-4
 _RETRIES = 2
+
+Point = Mapping[str, float]
+"""A value for each of a model's parameters but Ω_b h², on which no background depends."""
 
 
 class SolverError(RayscanError):
@@ -37,17 +34,16 @@ class SolverError(RayscanError):
 
 
 class Solution(NamedTuple):
-    """One (m_chi, ΔNν), at several Ω_b h²."""
+    """One point, at several Ω_b h²."""
 
-    halvings: int
-    """Of the temperature grid on which it was found"""
     background: Background
+    history: ThermalHistory
     weak: Floats
     """Rates [1/τ_n] by [node, direction]"""
-    trajectories: list[Floats]
-    """For each Ω_b h², Y by [node, nuclide]"""
-    final: Floats
-    """Y by [Ω_b h², nuclide, member of the ensemble]"""
+    yields: Yields
+    n_eff: float
+    flags: int
+    """Bits for `models.mediators.FLAGS`"""
 
 
 class Solver:
@@ -60,101 +56,65 @@ class Solver:
         halvings: int = 0,
         corrections: Corrections = Corrections(),  # noqa: B008
     ) -> None:
-        self._plasma = members(model.present, "plasma")
-        self._neutrinos = members(model.present, "neutrinos")
+        self._model = model
         self._physics = physics
         self._halvings = halvings
         self._corrections = corrections
 
-    def solve(self, m_chi: float, delta_n_nu: float, omega_b_h2: Floats) -> Solution:
+    def solve(self, point: Point, omega_b_h2: Floats) -> Solution:
         """The solution on the coarsest grid where it passes its checks."""
         for halvings in range(self._halvings, self._halvings + _RETRIES + 1):
-            solution = self._solve_on_grid(m_chi, delta_n_nu, omega_b_h2, halvings)
-            fault = _fault(solution)
+            solution = self._solve_on_grid(point, omega_b_h2, halvings)
+            fault = solution.yields.fault
+            if math.isnan(solution.n_eff):
+                fault = "the neutrino temperature did not converge"
             if fault is None:
                 return solution
         raise SolverError(fault)
 
-    def predict(
-        self, m_chi: Floats, delta_n_nu: Floats, omega_b_h2: Floats
-    ) -> tuple[dict[str, Floats], dict[int, str]]:
-        """Predictions by [point, Ω_b h²], and the reasons of the failed points, which are NaN."""
-        t_ratio = np.full(len(m_chi), np.nan)
-        final = np.full((len(m_chi), len(omega_b_h2), len(NUCLIDES), MEMBERS), np.nan)
-        failures = {}
-        for point, parameters in enumerate(zip(m_chi.tolist(), delta_n_nu.tolist(), strict=True)):
+    def predict(self, points: Mapping[str, Floats], omega_b_h2: Floats) -> Results:
+        """Solve the points, each at the Ω_b h² by [node], or at its own by [point, node]."""
+        columns = [values.tolist() for values in points.values()]
+        count = len(columns[0])
+        baryons = np.broadcast_to(omega_b_h2, (count, omega_b_h2.shape[-1]))
+        status, flags = np.full(count, OK, dtype=np.int8), np.zeros(count, dtype=np.int8)
+        radiation, reasons = np.full(count, np.nan), {}
+        yields: list[Yields | None] = [None] * count
+        for index, values in enumerate(zip(*columns, strict=True)):
+            point = dict(zip(points, values, strict=True))
+            if reason := out_of_range(self._model, point):
+                status[index], reasons[index] = OUT_OF_RANGE, reason
+                continue
             try:
-                solution = self.solve(*parameters, omega_b_h2)
+                solution = self.solve(point, baryons[index])
             except SolverError as error:
-                failures[point] = str(error)
+                status[index], reasons[index] = FAILED, str(error)
             else:
-                t_ratio[point], final[point] = solution.background.late_t_ratio, solution.final
-        return {"n_eff": n_eff(t_ratio, delta_n_nu), **_with_covariance(final)}, failures
+                radiation[index], flags[index] = solution.n_eff, solution.flags
+                yields[index] = solution.yields._replace(trajectories=[])
+        nuclei = observed(yields, baryons.shape[1], self._physics)
+        return Results({"n_eff": radiation, **nuclei, "flags": flags}, status, reasons)
 
-    def _solve_on_grid(
-        self, m_chi: float, delta_n_nu: float, omega_b_h2: Floats, halvings: int
-    ) -> Solution:
-        background = solve_background(self._plasma, self._neutrinos, m_chi, delta_n_nu, halvings)
-        weak = weak_rates(weak_table(halvings, self._corrections), background.log_t_ratio)
-        nuclear = nuclear_rates(self._physics.rates, halvings)
-        density = _baryon_density(halvings) * background.compression
-        lifetime = self._physics.tau_n, self._physics.sigma_tau_n
-        final = np.empty((len(omega_b_h2), len(NUCLIDES), MEMBERS))
-        trajectories = [
-            solve_network(nuclear, weak, background.duration, omega * density, *lifetime, out)
-            for omega, out in zip(omega_b_h2, final, strict=True)
-        ]
-        return Solution(halvings, background, weak, trajectories, final)
+    def _solve_on_grid(self, point: Point, omega_b_h2: Floats, halvings: int) -> Solution:
+        species = self._model.at(point).present
+        baths = members(species, "plasma"), members(species, "neutrinos")
+        delta_n_nu = point["delta_n_nu"]
+        background = solve_background(*baths, point.get("m_chi", 1.0), delta_n_nu, halvings)
+        history = ThermalHistory(
+            halvings,
+            background.log_t_ratio,
+            np.zeros_like(background.duration),
+            background.duration,
+            background.compression,
+        )
+        weak = weak_rates(history, point.get("xi_nu", 0.0), self._corrections)
+        yields = nucleosynthesis(history, weak, omega_b_h2, self._physics)
+        radiation = float(n_eff(background.late_t_ratio, delta_n_nu))
+        return Solution(background, history, weak, yields, radiation, 0)
 
 
 @functools.cache
 def warm_up() -> None:
     """Compile the kernels, or load them from disk."""
     with first_use():
-        Solver(DarkSector(), Physics()).solve(1.0, 0.0, np.array([OMEGA_B_H2]))
-
-
-def abundances(final: Floats) -> dict[str, Floats]:
-    """What is observed today, from Y by [..., nuclide, member]: t and ⁷Be have decayed."""
-    y = {name: final[..., INDEX[name], :] for name in NUCLIDES}
-    return {
-        "y_p": 4 * y["⁴He"],
-        "d_h": y["d"] / y["p"],
-        "he3_h": (y["³He"] + y["t"]) / y["p"],
-        "li7_h": (y["⁷Li"] + y["⁷Be"]) / y["p"],
-    }
-
-
-def shifts(values: Floats) -> Floats:
-    """How far each raised rate moves an abundance, from its values by [..., member]."""
-    return values[..., CENTRAL + 1 :] - values[..., CENTRAL, None]
-
-
-def _with_covariance(final: Floats) -> dict[str, Floats]:
-    """The central abundances, and the covariance of arXiv:2109.03246, Appendix B."""
-    ensemble = abundances(final)
-    helium, deuterium = shifts(ensemble["y_p"]), shifts(ensemble["d_h"])
-    return {
-        **{name: values[..., CENTRAL].copy() for name, values in ensemble.items()},
-        "sigma_y_p": np.sqrt((helium**2).sum(axis=-1)),
-        "sigma_d_h": np.sqrt((deuterium**2).sum(axis=-1)),
-        "cov_y_p_d_h": (helium * deuterium).sum(axis=-1),
-    }
-
-
-@functools.cache
-def _baryon_density(halvings: int) -> Floats:
-    """n_B [1/cm³] at the nodes, for Ω_b h² = 1 and a = T_CMB / Tγ."""
-    today = CRITICAL_DENSITY_OVER_H2 / _BARYON_MASS / HBAR_C**3
-    return today * (temperature_grid(halvings).temperature / T_CMB) ** 3
-
-
-def _fault(solution: Solution) -> str | None:
-    """Why a solution cannot be trusted, if so. Each test is written so that NaN fails it."""
-    if math.isnan(solution.background.late_t_ratio):
-        return "the neutrino temperature did not converge"
-    if not abs(_NUCLEONS @ solution.final - 1).max() < _BARYON_TOLERANCE:
-        return "baryon number is not conserved"
-    if not all(truncation_error(y) < _DEUTERIUM_TOLERANCE for y in solution.trajectories):
-        return "deuterium burns too fast for the finest temperature grid"
-    return None
+        Solver(DarkSector(), Physics()).solve({"delta_n_nu": 0.0}, np.array([OMEGA_B_H2]))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import k1e, kve
 
-from rayscan.arrays import Floats
-from rayscan.constants import ALPHA, M_ELECTRON, M_MUON
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import ALPHA, M_ELECTRON, M_MUON
 from rayscan.relic.couplings import ALPHA_D
 
 SPIN_STATES = {"complex-scalar": 1, "dirac": 2}

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import exprel
 
-from rayscan.arrays import Floats
-from rayscan.constants import CRITICAL_DENSITY_OVER_H2, HBAR, HBAR_C, T_CMB
-from rayscan.errors import RayscanError
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import RayscanError
+from rayscan.models.constants import CRITICAL_DENSITY_OVER_H2, HBAR, HBAR_C, T_CMB
 from rayscan.relic.annihilation import Annihilation
 from rayscan.relic.universe import cooling_time, entropy_density
 

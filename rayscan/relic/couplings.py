@@ -5,9 +5,9 @@ import reprlib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayscan.arrays import Floats
-from rayscan.constants import ALPHA, HBAR_C, M_ELECTRON
-from rayscan.errors import InputError
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.models.constants import ALPHA, HBAR_C, M_ELECTRON
 
 ALPHA_D = 0.5
 """The dark fine-structure constant of Fig. 3 in arXiv:2109.03246."""

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from rayscan.arrays import Floats
-from rayscan.constants import M_ELECTRON, M_MUON
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import M_ELECTRON, M_MUON
 from rayscan.relic.annihilation import pair_width
 from rayscan.relic.boltzmann import CM3_PER_SECOND
 

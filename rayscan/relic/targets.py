@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from rayscan.arrays import Floats
-from rayscan.errors import InputError
-from rayscan.names import resolve
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.common.names import resolve
 from rayscan.relic.annihilation import SPIN_STATES, Annihilation
 from rayscan.relic.boltzmann import OMEGA_CHI_H2, relic_mixing
 from rayscan.relic.couplings import ALPHA_D, positive, sigma_e

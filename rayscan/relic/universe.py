@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from rayscan.arrays import Floats
 from rayscan.background.gas import ideal_gas
-from rayscan.constants import G_NEWTON, M_ELECTRON, T_CMB
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import G_NEWTON, M_ELECTRON, T_CMB
 
 T_NEUTRINO_DECOUPLING = 2.0
 

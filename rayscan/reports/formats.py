@@ -10,7 +10,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from rayscan.names import resolve
+from rayscan.common.names import resolve
 from rayscan.reports.escaping import for_latex, for_markdown, for_spreadsheet
 
 Rows = list[list[str]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from rayscan.models import SPINS
+from rayscan.models.species import SPINS
 from rayscan.reports.formats import Records, Report
 from rayscan.scans.axes import Axes
 

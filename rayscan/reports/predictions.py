@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rayscan.likelihood.measurements import measured_abundances
-from rayscan.predictions.variables import PARAMETERS, PREDICTIONS
+from rayscan.predictions.variables import PREDICTIONS
 from rayscan.reports.formats import Report
 
 # primat's custom_background finds its three columns by these names, and ignores the others.
@@ -13,7 +13,7 @@ _HISTORY_COLUMNS = {"time": "t", "t_gamma": "T", "t_nu": "T_nu", "hubble": "H", 
 
 def prediction_report(point: xr.Dataset) -> Report:
     """One point: a single record, shown as a list."""
-    record = {**point.attrs, **{name: point[name].item() for name in (*PARAMETERS, *PREDICTIONS)}}
+    record = {**point.attrs, **{name: point[name].item() for name in (*point.coords, *PREDICTIONS)}}
     rows = [
         [name, f"{record[name]:.6g}", about["long_name"]] for name, about in PREDICTIONS.items()
     ]

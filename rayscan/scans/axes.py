@@ -6,18 +6,19 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from rayscan import domain
-from rayscan.arrays import Floats
-from rayscan.errors import InputError
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.common.ranges import Range
+from rayscan.common.schema import Table
 from rayscan.likelihood.profile import LEVELS, baryon_nodes
-from rayscan.schema import Table
+from rayscan.models.parameters import BARYON_DENSITY, DELTA_N_NU, M_CHI
 from rayscan_engine.lattice import Lattice
 
 # Contours run mostly along m_chi, in a band that is thin in ΔNν.
 _SEEDS_PER_DECADE, _FEWEST_MASS_SEEDS, _RADIATION_SEEDS = 2, 4, 16
 
 
-def _interval(supported: domain.Range) -> BeforeValidator:
+def _interval(supported: Range) -> BeforeValidator:
     def parse(given: Any) -> tuple[float, float]:
         ends = supported.check(given)
         if ends.shape not in {(), (1,), (2,)}:
@@ -35,9 +36,9 @@ def _interval(supported: domain.Range) -> BeforeValidator:
 class Axes(Table):
     """The ends of each axis. They are equal if it is fixed."""
 
-    m_chi: Annotated[tuple[float, float], _interval(domain.M_CHI)] = (0.1, 100.0)
-    delta_n_nu: Annotated[tuple[float, float], _interval(domain.DELTA_N_NU)] = (0.0, 8.0)
-    omega_b_h2: Annotated[tuple[float, float], _interval(domain.BARYON_DENSITY)] = (0.0218, 0.0226)
+    m_chi: Annotated[tuple[float, float], _interval(M_CHI)] = (0.1, 100.0)
+    delta_n_nu: Annotated[tuple[float, float], _interval(DELTA_N_NU)] = (0.0, 8.0)
+    omega_b_h2: Annotated[tuple[float, float], _interval(BARYON_DENSITY)] = (0.0218, 0.0226)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

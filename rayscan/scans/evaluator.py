@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.arrays import Floats
-from rayscan.constants import OMEGA_B_H2
-from rayscan.models import DarkSector
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import OMEGA_B_H2
+from rayscan.models.sectors import DarkSector
 from rayscan.predictions.physics import Physics
+from rayscan.predictions.variables import predicted
 from rayscan.scans.provenance import code_identity, physics_identity
+from rayscan.scans.settings import Settings
 
 
 class Batch(NamedTuple):
@@ -31,19 +33,26 @@ class Evaluator:
     physics: Physics
     omega_b_h2: Floats
 
+    @classmethod
+    def of(cls, settings: Settings) -> "Evaluator":
+        """The evaluator for all the models of a scan."""
+        return cls(settings.physics, settings.axes.baryon_nodes)
+
     def fingerprint(self) -> dict[str, str]:
         """The code and data of the installation where this runs."""
-        return code_identity() | physics_identity(self.physics.rates)
+        return code_identity() | physics_identity(self.physics)
 
     def prepare(self) -> None:
         """Load the kernels, and build the tables by solving a point."""
         from rayscan.predictions.solver import Solver, warm_up
 
         warm_up()
-        Solver(DarkSector(), self.physics).solve(1.0, 0.0, np.array([OMEGA_B_H2]))
+        Solver(DarkSector(), self.physics).solve({"delta_n_nu": 0.0}, np.array([OMEGA_B_H2]))
 
     def __call__(self, batch: Batch) -> Result:
         from rayscan.predictions.solver import Solver
 
         solver = Solver(batch.model, self.physics)
-        return solver.predict(batch.m_chi, batch.delta_n_nu, self.omega_b_h2)
+        points = {"m_chi": batch.m_chi, "delta_n_nu": batch.delta_n_nu}
+        values, _, reasons = solver.predict(points, self.omega_b_h2)
+        return {name: values[name] for name in predicted(self.physics)}, reasons

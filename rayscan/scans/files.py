@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rayscan.errors import InputError
-from rayscan.folders import DATA_FOLDER
-from rayscan.models import DarkSector
+from rayscan.common.errors import InputError
+from rayscan.common.folders import DATA_FOLDER
+from rayscan.common.paths import PathLike
+from rayscan.common.textfiles import read_text, write_text
+from rayscan.models.sectors import DarkSector
 from rayscan.scans.settings import Settings
-from rayscan.textfiles import PathLike, read_text, write_text
 
 Config = PathLike | Mapping[str, Any] | DarkSector | Sequence[DarkSector]
 """A scan file, the mapping that it would parse to, or just the models."""

@@ -1,16 +1,20 @@
 """One model's part in a scan: from lattice keys to physics, and back to residuals."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 
-from rayscan.arrays import Floats, Ints
+from rayscan.common.arrays import Floats, Ints
+from rayscan.likelihood.joint import NEEDS
 from rayscan.likelihood.profile import profile
 from rayscan.scans.axes import levels
 from rayscan.scans.evaluator import Batch, Result
-from rayscan.scans.record import FAILED, OK
+from rayscan.scans.record import FAILED, OK, rows_by_model
 from rayscan.scans.settings import ModelTable, Settings
 from rayscan_engine.refinement import Refinement, Target
+
+_ROWS_AT_ONCE = 32768  # bounds the memory of a replay
 
 
 class ModelJob:
@@ -72,3 +76,14 @@ class ModelJob:
         fits = [profile(likelihood, predictions, self._nodes) for likelihood in self._likelihoods]
         self._refinement.tell(keys, np.hstack([fit.residuals for fit in fits]))
         self.points += len(keys)
+
+
+def replay(scan: xr.Dataset, jobs: Sequence[ModelJob]) -> None:
+    """Tell the jobs their stored points. Refinement then retraces its steps without computing."""
+    by_name = {job.model.name: job for job in jobs}
+    needed = scan[list(NEEDS)].drop_vars(["m_chi", "delta_n_nu", "reason"])
+    for start in range(0, scan.sizes["point"], _ROWS_AT_ONCE):
+        part = needed.isel(point=slice(start, start + _ROWS_AT_ONCE)).compute()
+        for name, rows in rows_by_model(part).items():
+            predictions = {column: part[column].values[rows] for column in NEEDS}
+            by_name[name].recall(part["lattice_key"].values[rows], predictions)

@@ -4,16 +4,16 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from rayscan.arguments import given
-from rayscan.errors import InputError
-from rayscan.names import fold
+from rayscan.common.arguments import given
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold
+from rayscan.common.paths import PathLike
 from rayscan.scans.files import Config, read_settings, source_name
 from rayscan.scans.opening import open_scan, verify
 from rayscan.scans.provenance import physics_identity
 from rayscan.scans.record import Record, empty_scan, store_errors
 from rayscan.scans.runner import DEFAULT_TIMEOUT, Resources, run
 from rayscan.scans.settings import Settings
-from rayscan.textfiles import PathLike
 from rayscan_stores import create, read_attributes
 
 
@@ -46,7 +46,7 @@ def scan(
     settings = settings.changed(physics=physics, **given(targets=data, depth=depth))
     settings.check_runnable(source_name(config))
     points = dict.fromkeys(settings.models, 0)
-    record = Record(settings, physics_identity(settings.physics.rates), [], points, [])
+    record = Record(settings, physics_identity(settings.physics), [], points, [])
     with store_errors():
         create(store, empty_scan(record))
         run(store, resources)

@@ -4,9 +4,9 @@ import os
 
 import xarray as xr
 
-from rayscan.registration import register_accessor
+from rayscan.common.paths import PathLike
+from rayscan.common.registration import register_accessor
 from rayscan.scans.record import Record, store_errors
-from rayscan.textfiles import PathLike
 from rayscan_stores import open_store
 
 

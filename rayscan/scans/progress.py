@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from rayscan.console import stderr
+from rayscan.common.console import stderr
 from rayscan.scans.jobs import ModelJob
 
 _REDRAW_SECONDS, _LOG_SECONDS = 0.1, 10.0

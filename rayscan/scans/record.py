@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rayscan.errors import InputError, RayscanError
-from rayscan.predictions.variables import PARAMETERS, PREDICTIONS, described
+from rayscan.common.errors import InputError, RayscanError
+from rayscan.common.paths import PathLike
+from rayscan.models.parameters import UNIVERSAL
+from rayscan.predictions.variables import PREDICTIONS, described
 from rayscan.scans.settings import Settings
-from rayscan.textfiles import PathLike
 from rayscan_stores import StoreError, StoreRefusal
 
 OK, FAILED = 0, 1
@@ -84,12 +85,12 @@ def empty_scan(record: Record) -> xr.Dataset:
         },
         {
             "model": column(str, described("name of the model")),
-            "m_chi": column(float, PARAMETERS["m_chi"]),
-            "delta_n_nu": column(float, PARAMETERS["delta_n_nu"]),
+            "m_chi": column(float, UNIVERSAL["m_chi"].attributes),
+            "delta_n_nu": column(float, UNIVERSAL["delta_n_nu"].attributes),
             "lattice_key": column(np.int64, described("place on the refinement's lattice")),
             # As a data variable, a string would make Dataset.where and reductions fail.
             "reason": column(str, described("why the point failed")),
-            "omega_b_h2": ("omega_b_h2", nodes, PARAMETERS["omega_b_h2"]),
+            "omega_b_h2": ("omega_b_h2", nodes, UNIVERSAL["omega_b_h2"].attributes),
         },
         {"title": "rayscan scan", **record.attributes},
     )

@@ -6,19 +6,16 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import xarray as xr
-
-from rayscan.errors import InputError, RayscanError
-from rayscan.likelihood.joint import NEEDS
-from rayscan.numerics.kernel_cache import is_compiled, writable_cache_folder
+from rayscan.common.errors import InputError, RayscanError
+from rayscan.common.numerics.kernel_cache import is_compiled, writable_cache_folder
+from rayscan.common.paths import PathLike
 from rayscan.scans.evaluator import Evaluator
 from rayscan.scans.interrupts import Interrupts
-from rayscan.scans.jobs import ModelJob
+from rayscan.scans.jobs import ModelJob, replay
 from rayscan.scans.progress import reporting
-from rayscan.scans.provenance import describe_run, physics_identity
-from rayscan.scans.record import Record, progress_attributes, resume_command, rows_by_model
+from rayscan.scans.provenance import check_physics, describe_run
+from rayscan.scans.record import Record, progress_attributes, resume_command
 from rayscan.scans.settings import Settings
-from rayscan.textfiles import PathLike
 from rayscan_engine.pools import PoolError, open_pool
 from rayscan_engine.scheduler import schedule
 from rayscan_stores import Writer, open_store
@@ -26,7 +23,6 @@ from rayscan_stores import Writer, open_store
 DEFAULT_TIMEOUT = 300.0
 MAX_WORKERS = 4096
 _COMMIT_SECONDS = 2.0  # the most work that a SIGKILL can cost
-_ROWS_AT_ONCE = 32768  # bounds the memory of a replay
 
 
 @dataclass(frozen=True)
@@ -59,9 +55,9 @@ def run(
         with interrupts.installed(), Writer(store) as writer:
             record = Record.read(writer.attributes)
             settings = amend(record.settings)
-            _check_physics(store, record)
+            check_physics(store, record.settings.physics, record.physics)
             jobs = [ModelJob(settings, table, writer.append) for table in settings.model]
-            _replay(open_store(store), jobs)
+            replay(open_store(store), jobs)
             record = replace(record, settings=settings, runs=[*record.runs, describe_run()])
             unfinished = [job for job in jobs if len(job.ask())]
             writer.commit(record.attributes | _progress(jobs))
@@ -73,27 +69,6 @@ def run(
         raise RayscanError(f"{error}\n{advice}") from None
     if interrupts.received:
         raise KeyboardInterrupt(advice)
-
-
-def _check_physics(store: PathLike, record: Record) -> None:
-    ours = physics_identity(record.settings.physics.rates)
-    if differing := [name for name in ours if ours[name] != record.physics.get(name)]:
-        raise InputError(
-            f"{store} was computed with other physics than this rayscan's: "
-            f"{', '.join(differing)}. "
-            "Resume it with the rayscan that began it, or scan into a new store."
-        )
-
-
-def _replay(scan: xr.Dataset, jobs: Sequence[ModelJob]) -> None:
-    """Tell the jobs their stored points. Refinement then retraces its steps without computing."""
-    by_name = {job.model.name: job for job in jobs}
-    needed = scan[list(NEEDS)].drop_vars(["m_chi", "delta_n_nu", "reason"])
-    for start in range(0, scan.sizes["point"], _ROWS_AT_ONCE):
-        part = needed.isel(point=slice(start, start + _ROWS_AT_ONCE)).compute()
-        for name, rows in rows_by_model(part).items():
-            predictions = {column: part[column].values[rows] for column in NEEDS}
-            by_name[name].recall(part["lattice_key"].values[rows], predictions)
 
 
 def _progress(jobs: Sequence[ModelJob]) -> dict[str, str]:
@@ -108,7 +83,7 @@ def _compute(
     resources: Resources,
     interrupts: Interrupts,
 ) -> None:
-    evaluator = Evaluator(settings.physics.value, settings.axes.baryon_nodes)
+    evaluator = Evaluator.of(settings)
     with open_pool(
         evaluator,
         workers=resources.workers,

@@ -1,32 +1,27 @@
 """The settings of a scan: what a scan file says, and what a store remembers."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from rayscan import domain
-from rayscan.constants import SIGMA_TAU_N, TAU_N
-from rayscan.errors import InputError
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold, is_name
+from rayscan.common.schema import Table, Text, one_of
 from rayscan.likelihood.joint import Likelihood
 from rayscan.likelihood.measurements import Measurement, built_in, combination
-from rayscan.models import COUPLINGS, SPINS, DarkSector, Species
-from rayscan.names import fold, is_name, resolve
-from rayscan.network.rate_sets import DEFAULT_RATES, RATE_SETS
+from rayscan.models import domain
+from rayscan.models.sectors import DarkSector
+from rayscan.models.species import COUPLINGS, SPINS, Species
 from rayscan.predictions.physics import Physics
 from rayscan.scans.axes import Axes
-from rayscan.schema import Number, Table, Text
 from rayscan_engine.lattice import MAX_DEPTH
 
 DEFAULT_TARGETS = ("planck+bbn", "simons+bbn")
 DEFAULT_DEPTH = 4
 MAX_MODELS, MAX_TARGETS, MAX_POINTS = 1000, 32, 20_000_000
-
-
-def _one_of(known: Iterable[str], kind: str) -> AfterValidator:
-    return AfterValidator(lambda name: resolve(name, known, kind))
 
 
 def _listed(given: Any) -> Any:
@@ -40,9 +35,9 @@ Targets = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
 class SpeciesTable(Table):
     """One of a model's `species`."""
 
-    spin: Annotated[Text, _one_of(SPINS, "spin")]
+    spin: Annotated[Text, one_of(SPINS, "spin")]
     mass_ratio: Annotated[float, Field(strict=True, gt=0)] = 1.0
-    coupling: Annotated[Text, _one_of(COUPLINGS, "coupling")] = "plasma"
+    coupling: Annotated[Text, one_of(COUPLINGS, "coupling")] = "plasma"
 
 
 class ModelTable(Table):
@@ -65,20 +60,13 @@ class ModelTable(Table):
 
 def model_table(model: DarkSector) -> dict[str, Any]:
     """A model as a scan file gives it."""
-    return {"name": model.name, "species": [asdict(species) for species in model.species]}
-
-
-class PhysicsTable(Table):
-    """[physics]"""
-
-    rates: Annotated[Text, _one_of(RATE_SETS, "rate set")] = DEFAULT_RATES
-    tau_n: Annotated[Number, AfterValidator(domain.LIFETIME.check_one)] = TAU_N
-    sigma_tau_n: Annotated[Number, AfterValidator(domain.LIFETIME_ERROR.check_one)] = SIGMA_TAU_N
-
-    @property
-    def value(self) -> Physics:
-        """The settings as the solver takes them."""
-        return Physics(**dict(self))
+    return {
+        "name": model.name,
+        "species": [
+            {k: v for k, v in asdict(species).items() if k in SpeciesTable.model_fields}
+            for species in model.species
+        ],
+    }
 
 
 class Settings(Table):
@@ -88,7 +76,7 @@ class Settings(Table):
     depth: Annotated[int, Field(strict=True)] = DEFAULT_DEPTH
     model: tuple[ModelTable, ...] = ()
     axes: Axes = Axes()
-    physics: PhysicsTable = PhysicsTable()
+    physics: Physics = Physics()
     data: dict[Text, Measurement] = Field(default_factory=dict)
 
     @property
@@ -177,7 +165,7 @@ class Settings(Table):
                 self.targets_of(model)
             except InputError as error:
                 raise InputError(f"{prefix}In targets: {error}") from None
-            domain.check_model(model.sector, self.axes.m_chi[0])
+            domain.check_box(model.sector, {"m_chi": self.axes.m_chi})
         points = sum(map(self.expected_points, self.model))
         if points > MAX_POINTS:
             raise InputError(

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gamma, loggamma, spence
 
-from rayscan.arrays import Floats
-from rayscan.constants import ALPHA, HBAR_C, M_ELECTRON, M_NEUTRON, M_PROTON
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import ALPHA, HBAR_C, M_ELECTRON, M_NEUTRON, M_PROTON
 
 _PROTON_RADIUS = 0.841e-13 * M_ELECTRON / HBAR_C
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from rayscan.arrays import Floats
-from rayscan.constants import M_ELECTRON, M_NEUTRON, M_PROTON
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import M_ELECTRON, M_NEUTRON, M_PROTON
 from rayscan.weak.corrections import fermi_function, radiative_factor
 
 N_TO_P, P_TO_N = 1, -1

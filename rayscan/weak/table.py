@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.arrays import Floats, Ints
 from rayscan.background.grid import temperature_grid
-from rayscan.numerics.jit import kernel
+from rayscan.background.history import ThermalHistory
+from rayscan.common.arrays import Floats, Ints
+from rayscan.common.numerics.jit import kernel
 from rayscan.weak.rates import (
     N_TO_P,
     P_TO_N,
@@ -65,8 +66,13 @@ def _tabulate(t_gamma: Floats, corrections: Corrections) -> WeakTable:
     return WeakTable(rates / decay_integral(corrections), _LOG_STEP * first - np.log(t_gamma))
 
 
+def weak_rates(history: ThermalHistory, xi_nu: float, corrections: Corrections) -> Floats:
+    """Rates [1/τ_n] by [node, direction] along a history; NaN off the table."""
+    return _read(weak_table(history.halvings, corrections), history.log_t_ratio)
+
+
 @kernel
-def weak_rates(table: WeakTable, log_t_ratio: Floats) -> Floats:
+def _read(table: WeakTable, log_t_ratio: Floats) -> Floats:
     """Rates [1/τ_n] by [node, direction] along a history of ln(Tν / Tγ); NaN off the table."""
     rates = np.zeros((len(log_t_ratio), 2))
     for node in range(len(log_t_ratio)):

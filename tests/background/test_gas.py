@@ -6,7 +6,7 @@ import rayscan
 from rayscan.background.baths import gas_table
 from rayscan.background.gas import ideal_gas
 from rayscan.background.qed import qed_correction, qed_pressure
-from rayscan.constants import ALPHA
+from rayscan.models.constants import ALPHA
 
 statistics = pytest.mark.parametrize("fermion", [False, True])
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rayscan import relic
+from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.curves import catalogue
 from rayscan.curves.sources import is_intact, read_experiments, read_source
-from rayscan.errors import InputError, RayscanWarning
 
 PUBLISHED = Path(__file__).parents[3] / "shared" / "curves"
 needs_published = pytest.mark.skipif(

@@ -8,8 +8,8 @@ import threading
 
 import pytest
 
+from rayscan.common.errors import InputError, RayscanError, RayscanWarning
 from rayscan.curves import fetch, sources
-from rayscan.errors import InputError, RayscanError, RayscanWarning
 
 FILES = {"one.csv": b"1,1e-37\n10,1e-38\n", "two.csv": b"2,1e-36\n20,1e-39\n"}
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rayscan import relic
+from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.curves import read_overlay
-from rayscan.errors import InputError, RayscanWarning
 
 M_CHI = [1.5, 10, 40, 200]
 SIGMA_E = [2.5e-35, 3e-38, 1.25e-38, 4e-38]

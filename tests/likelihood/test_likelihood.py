@@ -39,7 +39,7 @@ def textbook_chi2(names, m_chi, delta_n_nu, omega_b_h2):
 def test_the_residuals_square_to_the_textbook_chi2(data):
     names, baryons = data.split("+"), np.array([0.021])
     likelihood = Likelihood([DATA[name] for name in names])
-    residuals = likelihood.residuals(predictions(4.0, 0.8, baryons), baryons)
+    residuals = likelihood.residuals(predictions(4.0, 0.8, baryons) | {"omega_b_h2": baryons})
     assert np.square(residuals).sum() == pytest.approx(textbook_chi2(names, 4.0, 0.8, 0.021), 1e-9)
 
 

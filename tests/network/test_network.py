@@ -5,7 +5,7 @@ from scipy.interpolate import CubicSpline
 
 import rayscan
 from rayscan.background.grid import temperature_grid
-from rayscan.constants import AVOGADRO, K_BOLTZMANN
+from rayscan.models.constants import AVOGADRO, K_BOLTZMANN
 from rayscan.network.nuclides import INDEX, NUCLIDES, PHOTON, REACTIONS
 from rayscan.network.rates import FORWARD, REVERSE, nuclear_rates
 

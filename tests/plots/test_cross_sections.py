@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rayscan import relic
+from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.curves import Curve, catalogue
-from rayscan.errors import InputError, RayscanWarning
 from rayscan.plots import cross_sections, save
 from rayscan.plots.canvas import figure_of, new_axes
 

@@ -7,7 +7,7 @@ import pytest
 import rayscan
 from rayscan import DarkSector, Species, dark_photon
 from rayscan.network.nuclides import NUCLIDES
-from rayscan.predictions import solver
+from rayscan.predictions import nucleosynthesis, solver
 from rayscan.predictions.physics import Physics
 from support import model_of, reference, shared_file
 
@@ -21,6 +21,7 @@ MODELS = [
     DarkSector([Species("dirac", coupling="neutrinos")] * 64),
 ]
 MASSES, RADIATION = np.array([*itertools.product(np.geomspace(0.01, 1e4, 19), [0, 2, 20])]).T
+POINTS = {"m_chi": MASSES, "delta_n_nu": RADIATION}
 BARYONS = np.array([0.005, 0.0224, 0.05])
 
 
@@ -37,7 +38,7 @@ def test_halving_the_steps_changes_little_anywhere_in_the_domain(model):
     crowded = len(model.species) > 2  # N_eff then reaches the thousands
     n_eff_tolerance = {"rtol": 5e-5} if crowded else {"rtol": 0, "atol": 1.5e-4}
     usual, halved, quartered = (
-        solver.Solver(model, Physics(), halvings).predict(MASSES, RADIATION, BARYONS)[0]
+        solver.Solver(model, Physics(), halvings).predict(POINTS, BARYONS)[0]
         for halvings in range(3)
     )
     np.testing.assert_allclose(usual["n_eff"], quartered["n_eff"], **n_eff_tolerance)
@@ -51,14 +52,16 @@ def test_halving_the_steps_changes_little_anywhere_in_the_domain(model):
 def test_baryon_number_is_conserved_at_every_step(model):
     nucleons = [nuclide.nucleons for nuclide in NUCLIDES.values()]
     for m_chi, delta_n_nu in zip(MASSES, RADIATION, strict=True):
-        solution = solver.Solver(model, Physics()).solve(m_chi, delta_n_nu, BARYONS)
-        np.testing.assert_allclose(np.array(solution.trajectories) @ nucleons, 1, rtol=1e-10)
+        solution = solver.Solver(model, Physics()).solve(
+            {"m_chi": m_chi, "delta_n_nu": delta_n_nu}, BARYONS
+        )
+        np.testing.assert_allclose(np.array(solution.yields.trajectories) @ nucleons, 1, rtol=1e-10)
 
 
 def test_a_point_that_burns_too_fast_gets_a_finer_grid():
     crowded = solver.Solver(MODELS[3], Physics())
-    assert crowded.solve(0.01, 0.0, BARYONS).halvings > 0
-    assert crowded.solve(100.0, 0.0, BARYONS).halvings == 0
+    assert crowded.solve({"m_chi": 0.01, "delta_n_nu": 0.0}, BARYONS).history.halvings > 0
+    assert crowded.solve({"m_chi": 100.0, "delta_n_nu": 0.0}, BARYONS).history.halvings == 0
 
 
 @pytest.mark.parametrize(
@@ -66,7 +69,7 @@ def test_a_point_that_burns_too_fast_gets_a_finer_grid():
 )
 def test_a_point_that_fails_a_check_gives_no_number(monkeypatch, limit, reason):
     solver.warm_up()
-    monkeypatch.setattr(solver, limit, 0.0)
+    monkeypatch.setattr(nucleosynthesis, limit, 0.0)
     with pytest.raises(rayscan.RayscanError, match=f"m_chi = 5 MeV.*{reason}"):
         rayscan.predict(MODELS[0], 5.0)
 

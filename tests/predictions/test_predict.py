@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rayscan
 from rayscan import DarkSector, InputError, Species, dark_photon, predict
-from rayscan.models import COUPLINGS, SPINS
+from rayscan.models.species import COUPLINGS, SPINS
 
 DIRAC = dark_photon("dirac")
 spins, couplings, ratios = st.sampled_from([*SPINS]), st.sampled_from(COUPLINGS), st.floats(0.1, 20)
@@ -68,7 +68,7 @@ def test_predictions_are_smooth_in_the_mass():
         ({"m_chi": None}, "needs a dark matter mass"),
         ({"m_chi": [[1, 2]]}, "1-D array"),
         ({"m_chi": []}, "1-D array"),
-        ({"delta_n_nu": -0.1}, "delta_n_nu from 0 to 20"),
+        ({"delta_n_nu": -3.1}, "delta_n_nu from -3 to 20"),
         ({"omega_b_h2": 0.06}, "omega_b_h2 from 0.005 to 0.05"),
         ({"rates": "nacre"}, "Did you mean 'nacre2'"),
         ({"tau_n": 8.794}, "tau_n from 800"),

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import k1e, kve
 
 from rayscan import relic
-from rayscan.constants import ALPHA, M_ELECTRON, M_MUON
+from rayscan.models.constants import ALPHA, M_ELECTRON, M_MUON
 
 ALPHA_D = 0.5
 PLANCK_MASS = 1.22089e22  # MeV

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rayscan import relic
-from rayscan.errors import InputError
+from rayscan.common.errors import InputError
 
 
 def test_sigma_e_matches_a_value_worked_by_hand():

@@ -4,8 +4,8 @@ from scipy.optimize import brentq
 from scipy.special import kv
 
 from rayscan import relic
-from rayscan.constants import ALPHA, M_ELECTRON
-from rayscan.errors import InputError
+from rayscan.common.errors import InputError
+from rayscan.models.constants import ALPHA, M_ELECTRON
 from rayscan.relic import targets
 from rayscan.relic.boltzmann import final_yield
 from rayscan.relic.injection import efficiency

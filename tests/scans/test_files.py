@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import rayscan
 from rayscan import InputError
-from rayscan.models import COUPLINGS, SPINS
-from rayscan.names import fold
+from rayscan.common.names import fold
+from rayscan.models.species import COUPLINGS, SPINS
 from rayscan.network.rate_sets import RATE_SETS
 from rayscan.scans import launch
 from rayscan.scans.files import read_settings

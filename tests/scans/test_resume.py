@@ -131,10 +131,10 @@ def test_failed_points_are_stored_and_qualify_the_limits_they_touch(
     solver.warm_up()
     solve = solver.Solver.solve
 
-    def failing(self, m_chi, delta_n_nu, baryons):
-        if fails(m_chi, delta_n_nu):
+    def failing(self, point, baryons):
+        if fails(point["m_chi"], point["delta_n_nu"]):
             raise solver.SolverError("made to fail")
-        return solve(self, m_chi, delta_n_nu, baryons)
+        return solve(self, point, baryons)
 
     monkeypatch.setattr(Evaluator, "prepare", lambda self: None)
     monkeypatch.setattr(solver.Solver, "solve", failing)

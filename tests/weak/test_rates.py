@@ -3,12 +3,12 @@ import pytest
 
 import rayscan
 from rayscan.background.grid import temperature_grid
-from rayscan.constants import M_NEUTRON, M_PROTON, OMEGA_B_H2
+from rayscan.models.constants import M_NEUTRON, M_PROTON, OMEGA_B_H2
 from rayscan.predictions.physics import Physics
 from rayscan.predictions.solver import Solver
 from rayscan.weak import rates
 from rayscan.weak.rates import Corrections
-from rayscan.weak.table import T_RECOIL, weak_rates, weak_table
+from rayscan.weak.table import T_RECOIL, _read, weak_table
 
 BORN = Corrections(radiative=False, finite_mass=False)
 T_GAMMA = temperature_grid().temperature
@@ -24,7 +24,7 @@ T_GAMMA = temperature_grid().temperature
 )
 def test_each_correction_moves_the_abundances_as_in_primat(corrections, y_p, d_h):
     solver = Solver(rayscan.DarkSector(), Physics(), corrections=corrections)
-    values, _ = solver.predict(np.ones(1), np.zeros(1), np.array([OMEGA_B_H2]))
+    values = solver.predict({"delta_n_nu": np.zeros(1)}, np.array([OMEGA_B_H2])).values
     assert values["y_p"].item() == pytest.approx(y_p, rel=1e-5)
     assert values["d_h"].item() / d_h == pytest.approx(1, rel=1e-4)
 
@@ -36,7 +36,7 @@ def test_the_born_decay_integral_has_its_closed_form():
 
 
 def test_equal_temperatures_give_detailed_balance():
-    n_to_p, p_to_n = weak_rates(weak_table(0, BORN), np.zeros_like(T_GAMMA)).T
+    n_to_p, p_to_n = _read(weak_table(0, BORN), np.zeros_like(T_GAMMA)).T
     warm = T_GAMMA > 0.3
     boltzmann = np.exp(-(M_NEUTRON - M_PROTON) / T_GAMMA)
     np.testing.assert_allclose(p_to_n[warm] / n_to_p[warm], boltzmann[warm], rtol=2e-6)
@@ -45,7 +45,7 @@ def test_equal_temperatures_give_detailed_balance():
 @pytest.mark.parametrize("t_ratio", [0.2, 0.713, 1.37, 3.5])
 def test_the_table_gives_the_integrals_between_its_columns(t_ratio):
     full = Corrections()
-    read = weak_rates(weak_table(0, full), np.full_like(T_GAMMA, np.log(t_ratio)))
+    read = _read(weak_table(0, full), np.full_like(T_GAMMA, np.log(t_ratio)))
     for column, direction in enumerate((rates.N_TO_P, rates.P_TO_N)):
         leptons = rates.lepton_factor(direction, T_GAMMA, full)
         neutrinos = rates.neutrino_factor(direction, t_ratio * T_GAMMA, full)
@@ -55,12 +55,12 @@ def test_the_table_gives_the_integrals_between_its_columns(t_ratio):
 
 
 def test_the_rates_are_positive_and_fall_with_the_temperature():
-    warm = weak_rates(weak_table(0, Corrections()), np.zeros_like(T_GAMMA))[T_GAMMA > 0.1]
+    warm = _read(weak_table(0, Corrections()), np.zeros_like(T_GAMMA))[T_GAMMA > 0.1]
     assert (warm > 0).all()
     assert (np.diff(warm, axis=0) < 0).all()
 
 
 @pytest.mark.parametrize("t_ratio", [0.1, 6, np.nan])
 def test_the_table_is_never_extrapolated(t_ratio):
-    read = weak_rates(weak_table(0, Corrections()), np.full_like(T_GAMMA, np.log(t_ratio)))
+    read = _read(weak_table(0, Corrections()), np.full_like(T_GAMMA, np.log(t_ratio)))
     assert np.isnan(read).all()

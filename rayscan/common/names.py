@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import TypeGuard
 
-from rayscan.errors import InputError
+from rayscan.common.errors import InputError
 
 
 def fold(name: str) -> str:

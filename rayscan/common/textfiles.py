@@ -2,15 +2,14 @@
 
 import codecs
 import contextlib
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from rayscan.errors import InputError, RayscanError
-from rayscan.names import resolve
+from rayscan.common.errors import InputError, RayscanError
+from rayscan.common.names import resolve
+from rayscan.common.paths import PathLike
 
-PathLike = str | os.PathLike[str]
 IMAGE_FORMATS = ("pdf", "png", "svg")
 
 # The UTF-32 marks begin with the UTF-16 ones, so they are tried first.

@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 
-from rayscan.numerics.jit import unrolled
-from rayscan.numerics.simd import LANES, lane, one_except, pack_array
+from rayscan.common.numerics.jit import unrolled
+from rayscan.common.numerics.simd import LANES, lane, one_except, pack_array
 from support import command, run
 
 

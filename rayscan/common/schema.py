@@ -1,17 +1,22 @@
 """What the tables of a scan file share: forgiving keys, strict values and plain refusals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from rayscan.errors import InputError
-from rayscan.names import fold, suggest
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold, resolve, suggest
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Text = Annotated[str, Field(strict=True)]
 
 _MOST_FAULTS = 8
+
+
+def one_of(known: Iterable[str], kind: str) -> AfterValidator:
+    """Text must mean one of the `known` names; `kind` says in a refusal what it is."""
+    return AfterValidator(lambda name: resolve(name, known, kind))
 
 
 class Table(BaseModel):

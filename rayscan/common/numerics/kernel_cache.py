@@ -14,11 +14,11 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from rayscan.console import activity
-from rayscan.folders import DATA_FOLDER, cache_folder
+from rayscan.common.console import activity
+from rayscan.common.folders import DATA_FOLDER, cache_folder
 
 _PACKAGE = DATA_FOLDER.parent
-_PHYSICS = ("constants.py", "models.py", "numerics", "background", "weak", "network", "predictions")
+_PHYSICS = ("common/numerics", "models", "background", "weak", "network", "predictions")
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rayscan.numerics.kernel_cache import kernel_folder
+from rayscan.common.numerics.kernel_cache import kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 Body = Callable[..., None]

@@ -11,10 +11,12 @@ import xarray as xr
 from rayscan.analysis import summaries
 from rayscan.analysis.study import Study
 from rayscan.analysis.table_one import PAPER_SPINS, PUBLISHED, with_published
-from rayscan.console import activity
-from rayscan.errors import InputError
-from rayscan.models import DarkSector, dark_photon
-from rayscan.names import resolve
+from rayscan.common.console import activity
+from rayscan.common.errors import InputError
+from rayscan.common.names import resolve
+from rayscan.common.paths import PathLike
+from rayscan.common.textfiles import IMAGE_FORMATS, write_text
+from rayscan.models.sectors import DarkSector, dark_photon
 from rayscan.reports.formats import render
 from rayscan.reports.limits import table_report
 from rayscan.reports.predictions import budget_report
@@ -22,7 +24,6 @@ from rayscan.scans.launch import resume, scan
 from rayscan.scans.record import Record, store_errors
 from rayscan.scans.runner import DEFAULT_TIMEOUT
 from rayscan.scans.settings import Settings, model_table
-from rayscan.textfiles import IMAGE_FORMATS, PathLike, write_text
 from rayscan_stores import read_attributes
 
 FEATURED = dark_photon("complex-scalar", 3)  # the model of Fig. 1
@@ -93,7 +94,8 @@ def _write_results(
     result: xr.Dataset, folder: Path, curves: PathLike | None, formats: list[str]
 ) -> None:
     from rayscan import plots
-    from rayscan.predictions.details import error_budget, history
+    from rayscan.predictions.budget import error_budget
+    from rayscan.predictions.history import history
 
     study = Study(result)
     limits = with_published(summaries.limits(study, list(PUBLISHED)), study.settings)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.arrays import Floats
-from rayscan.errors import InputError
-from rayscan.textfiles import PathLike, read_text
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError
+from rayscan.common.paths import PathLike
+from rayscan.common.textfiles import read_text
 
 MAX_MEGABYTES = 50
 DELIMITERS = (";", "\t", ",", "|", " ")

@@ -1,0 +1,1 @@
+"""Helpers that know no physics: names, paths, text files, schemas, the console and numerics."""

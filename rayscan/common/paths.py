@@ -1,0 +1,30 @@
+"""The one place where what a user gives as a path becomes one."""
+
+import os
+import re
+from pathlib import Path
+
+from rayscan.common.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# pathlib folds the two slashes of an address into one. A single letter is a Windows drive.
+_ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+(::[a-z0-9]+)*:/")
+
+
+def user_path(path: PathLike) -> Path:
+    """`path` with ~ expanded, which shells leave alone after = and in quotes. No URL is a path."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give a path as text, not {path!r:.60}.")
+    text = os.fspath(path)
+    if "\0" in text:
+        raise InputError(f"The path {text!r} holds a null character. Retype it.")
+    if _ADDRESS.match(text):
+        raise InputError(
+            f"{text} is an address, and rayscan reads and writes only files on this machine or on "
+            "a mounted file system. Give a local path, and copy the files with another tool."
+        )
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:
+        raise InputError(f"There is no home folder for {text}. Give the path in full.") from None

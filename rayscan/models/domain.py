@@ -1,0 +1,63 @@
+"""Where a model can be solved, beyond the range of each parameter on its own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayscan.common.errors import InputError
+from rayscan.models.parameters import M_CHI, XI_NU
+from rayscan.models.sectors import DarkSector
+
+# A lighter species would still be annihilating while the CMB forms.
+LIGHTEST_SPECIES = 1e-4  # MeV
+
+
+def as_model(model: object) -> DarkSector:
+    """`model`, if it is one."""
+    if not isinstance(model, DarkSector):
+        raise InputError(
+            f"The model must be a DarkSector, such as rayscan.dark_photon('dirac'), not {model!r}."
+        )
+    return model
+
+
+def out_of_range(model: DarkSector, point: Mapping[str, float]) -> str | None:
+    """Why a point cannot be solved, if so, given that its `UNIVERSAL` parameters are in range."""
+    bound = model.at(point)
+    return (
+        _too_light(bound, point)
+        or _asymmetric(bound, point)
+        or (bound.mediator.out_of_range() if bound.mediator else None)
+    )
+
+
+def check_box(model: DarkSector, values: Mapping[str, ArrayLike]) -> None:
+    """Refuse values of which some combination is unsupported. Only a mediator's may be."""
+    lowest = {name: float(np.min(x)) for name, x in values.items()}
+    lowest[XI_NU.name] = float(np.abs(values.get(XI_NU.name, 0)).max())
+    bound = model.at(lowest)
+    if reason := _too_light(bound, lowest):
+        raise InputError(f"In {model.name!r}, {reason}. Raise m_chi or the mass ratio.")
+    if reason := _asymmetric(model, lowest):
+        raise InputError(f"In {model.name!r}, {reason}. Leave xi_nu at 0.")
+
+
+def _too_light(model: DarkSector, point: Mapping[str, float]) -> str | None:
+    for species in model.species:
+        if not species.is_present:
+            continue
+        mass = float(species.mass_ratio) * point[M_CHI.name]
+        if mass < LIGHTEST_SPECIES * (1 - 1e-12):
+            return (
+                f"at m_chi = {point[M_CHI.name]:g} MeV the {species.spin} weighs {mass:g} MeV. "
+                f"Species below {LIGHTEST_SPECIES:g} MeV are not gone when the CMB forms, and are "
+                "not supported"
+            )
+    return None
+
+
+def _asymmetric(model: DarkSector, point: Mapping[str, float]) -> str | None:
+    if model.has_chemical_potential and point.get(XI_NU.name):
+        return "the mediator decays to neutrinos, which is not supported with a lepton asymmetry"
+    return None

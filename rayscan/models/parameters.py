@@ -1,0 +1,146 @@
+"""What a parameter is, and those that every model has.
+
+Solver, scans, stores, reports and figures take all that they know of a parameter from here, or
+from the place in a model where its name stands.
+"""
+
+import numbers
+from dataclasses import dataclass, replace
+from typing import Self
+
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold, is_name
+from rayscan.common.ranges import Range
+from rayscan.common.units import is_quantity, quantity
+from rayscan.models.constants import OMEGA_B_H2
+
+Value = float | str
+"""A number in a model, or the name of the parameter that stands for it."""
+
+MAX_NAME_LENGTH = 40
+
+# Variables and dimensions of results, and arguments of the calls that take parameters by name.
+_TAKEN = """
+    abundance cell chi2_min chi2_standard config data delta_chi2 d_h error eta10 flags he3_h high
+    hubble lattice_key level levels li6_h li7_h line low mass_ratio model mu_nu n_eff n_to_p
+    network note nuclide omega_b_h2 p_to_n parameter part point pointwise rates reaction reason
+    scale_factor self sigma_tau_n spin status t_gamma t_nu tau_n time vertex writer.lock xi_nu y_p
+    zarr.json m_chi delta_n_nu mediator_density history nnu yhe ombh2
+    sigma_y_p sigma_d_h sigma_he3_h sigma_li7_h shift_y_p shift_d_h
+"""
+_TAKEN_PREFIXES = ("cov-", "profiled-", "m-chi-", "delta-n-nu-")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Range):
+    """A number on which predictions depend, and which a scan may take as an axis."""
+
+    long_name: str
+    symbol: str = ""
+    """For tables and messages; by default the name"""
+    label: str = ""
+    """For figures, in matplotlib's mathematics; by default the name, as plain text"""
+    logarithmic: bool = False
+    default: float | None = None
+    bend: float
+    """Over about this distance, in e-folds if it is logarithmic, predictions bend. Scans choose
+    their seed cells and their nodes by it."""
+    natural_ends: tuple[float, ...] = ()
+    """Values beyond which it has no meaning, so that a region which ends there is not cut off"""
+    soft: bool = False
+    """Whether a scan's box may reach beyond the supported range"""
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """Those of its variable in a dataset."""
+        return {"long_name": self.long_name, "units": self.unit or "1"}
+
+    @property
+    def heading(self) -> str:
+        """The symbol, with the unit."""
+        return (self.symbol or self.name) + (f" [{self.unit}]" if self.unit else "")
+
+    def shown(self, value: float) -> str:
+        """The parameter at this value, in words."""
+        return f"{self.symbol or self.name} = {value:g} {self.unit}".strip()
+
+    def named(self, name: str) -> Self:
+        """The parameter that a user makes by putting `name` in this place of a model."""
+        return replace(self, name=name, symbol="", label="", default=None)
+
+    def number_or_name(self, given: object) -> Value:
+        """What a user gave for this place of a model: a number, with a unit or not, or a name."""
+        if isinstance(given, str):
+            return quantity(given, self.unit) if is_quantity(given) else _checked_name(given)
+        if isinstance(given, bool) or not isinstance(given, numbers.Real):
+            raise InputError(
+                f"{self.name} must be a number, or the name of a parameter, not {given!r:.60}."
+            )
+        return float(given)
+
+
+def _checked_name(name: str) -> str:
+    if not is_name(name) or len(name) > MAX_NAME_LENGTH or name != name.strip():
+        raise InputError(
+            f"A parameter's name must be one line of 1 to {MAX_NAME_LENGTH} characters, without "
+            f"spaces around it, not {name!r:.60}."
+        )
+    if "/" in name or "\\" in name or name.startswith((".", "__")):
+        raise InputError(
+            f"The parameter {name!r} would name a folder of the store. Choose a name without "
+            "slashes, that begins with neither . nor __."
+        )
+    if fold(name) in map(fold, _TAKEN.split()) or fold(name).startswith(_TAKEN_PREFIXES):
+        raise InputError(
+            f"{name!r} cannot name a parameter, because rayscan uses that name for a variable or "
+            "an argument. Choose another one."
+        )
+    return name
+
+
+M_CHI = Parameter(
+    "m_chi",
+    0.01,
+    1e4,
+    "MeV",
+    long_name="dark matter mass",
+    symbol="mχ",
+    label=r"$m_\chi$",
+    logarithmic=True,
+    bend=1.0,
+)
+DELTA_N_NU = Parameter(
+    "delta_n_nu",
+    -3,
+    20,
+    long_name="dark radiation, in neutrino flavours",
+    symbol="ΔNν",
+    label=r"$\Delta N_\nu$",
+    default=0.0,
+    bend=6.0,
+    natural_ends=(0.0,),
+)
+XI_NU = Parameter(
+    "xi_nu",
+    -1,
+    1,
+    long_name="lepton asymmetry μ/Tν, of each flavour",
+    symbol="ξν",
+    label=r"$\xi_\nu$",
+    default=0.0,
+    bend=1.0,
+)
+BARYON_DENSITY = Parameter(
+    "omega_b_h2",
+    0.005,
+    0.05,
+    long_name="baryon density Ω_b h²",
+    symbol="Ω_b h²",
+    label=r"$\Omega_b h^2$",
+    logarithmic=True,
+    default=OMEGA_B_H2,
+    bend=1.0,
+)
+
+UNIVERSAL = {p.name: p for p in (M_CHI, DELTA_N_NU, XI_NU, BARYON_DENSITY)}
+"""The parameters that no model has to name. m_chi matters only to a model with species."""

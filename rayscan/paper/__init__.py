@@ -1,0 +1,1 @@
+"""All of arXiv:2109.03246, from one call."""

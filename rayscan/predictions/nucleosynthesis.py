@@ -1,0 +1,98 @@
+"""From a thermal history and its weak rates to the abundances and their covariance."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from rayscan.background.grid import temperature_grid
+from rayscan.background.history import ThermalHistory
+from rayscan.common.arrays import Floats
+from rayscan.models.constants import CRITICAL_DENSITY_OVER_H2, HBAR_C, T_CMB
+from rayscan.network.ensemble import CENTRAL, MEMBERS, solve_network, truncation_error
+from rayscan.network.nuclides import INDEX, NUCLIDES
+from rayscan.network.rates import nuclear_rates
+from rayscan.predictions.physics import Physics
+
+# Ω_b h² counts the mass of today's atoms, of which helium holds this fraction of the nucleons.
+_HELIUM = 0.247
+_BARYON_MASS = (1 - _HELIUM) * NUCLIDES["p"].atomic_mass + _HELIUM * NUCLIDES["⁴He"].atomic_mass / 4
+_NUCLEONS = np.array([nuclide.nucleons for nuclide in NUCLIDES.values()], dtype=float)
+
+_BARYON_TOLERANCE = 1e-9
+_DEUTERIUM_TOLERANCE = 1e-4
+
+
+class Yields(NamedTuple):
+    """What one history makes, at several Ω_b h²."""
+
+    nuclides: list[str]
+    trajectories: list[Floats]
+    """For each Ω_b h², Y by [node, nuclide]"""
+    final: Floats
+    """Y by [Ω_b h², nuclide, member of the ensemble]"""
+    fault: str | None
+    """Why they cannot be trusted on this grid, if so"""
+
+
+def nucleosynthesis(
+    history: ThermalHistory, weak: Floats, omega_b_h2: Floats, physics: Physics
+) -> Yields:
+    """Solve the network along a history, with its weak rates [1/τ_n] by [node, direction]."""
+    nuclear = nuclear_rates(physics.rates, history.halvings)
+    density = _baryon_density(history.halvings) * history.compression
+    lifetime = physics.tau_n, physics.sigma_tau_n
+    final = np.empty((len(omega_b_h2), len(NUCLIDES), MEMBERS))
+    trajectories = [
+        solve_network(nuclear, weak, history.duration, omega * density, *lifetime, out)
+        for omega, out in zip(omega_b_h2, final, strict=True)
+    ]
+    return Yields(list(NUCLIDES), trajectories, final, _fault(trajectories, final))
+
+
+def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dict[str, Floats]:
+    """Abundances and their covariance (arXiv:2109.03246, Appendix B) by [point, Ω_b h²].
+
+    They are NaN for a point without yields.
+    """
+    missing = np.full((baryons, len(NUCLIDES), MEMBERS), np.nan)
+    ensemble = abundances(np.array([missing if x is None else x.final for x in yields]))
+    helium, deuterium = shifts(ensemble["y_p"]), shifts(ensemble["d_h"])
+    return {
+        **{name: values[..., CENTRAL].copy() for name, values in ensemble.items()},
+        "sigma_y_p": np.sqrt((helium**2).sum(axis=-1)),
+        "sigma_d_h": np.sqrt((deuterium**2).sum(axis=-1)),
+        "cov_y_p_d_h": (helium * deuterium).sum(axis=-1),
+    }
+
+
+def abundances(final: Floats) -> dict[str, Floats]:
+    """What is observed today, from Y by [..., nuclide, member]: t and ⁷Be have decayed."""
+    y = {name: final[..., INDEX[name], :] for name in NUCLIDES}
+    return {
+        "y_p": 4 * y["⁴He"],
+        "d_h": y["d"] / y["p"],
+        "he3_h": (y["³He"] + y["t"]) / y["p"],
+        "li7_h": (y["⁷Li"] + y["⁷Be"]) / y["p"],
+    }
+
+
+def shifts(values: Floats) -> Floats:
+    """How far each raised rate moves an abundance, from its values by [..., member]."""
+    return values[..., CENTRAL + 1 :] - values[..., CENTRAL, None]
+
+
+@functools.cache
+def _baryon_density(halvings: int) -> Floats:
+    """n_B [1/cm³] at the nodes, for Ω_b h² = 1 and a = T_CMB / Tγ."""
+    today = CRITICAL_DENSITY_OVER_H2 / _BARYON_MASS / HBAR_C**3
+    return today * (temperature_grid(halvings).temperature / T_CMB) ** 3
+
+
+def _fault(trajectories: list[Floats], final: Floats) -> str | None:
+    """Each test is written so that NaN fails it."""
+    if not abs(_NUCLEONS @ final - 1).max() < _BARYON_TOLERANCE:
+        return "baryon number is not conserved"
+    if not all(truncation_error(y) < _DEUTERIUM_TOLERANCE for y in trajectories):
+        return "deuterium burns too fast for the finest temperature grid"
+    return None
