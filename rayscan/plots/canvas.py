@@ -1,19 +1,25 @@
 """What all figures share: their look, their axes and how they are saved."""
 
 import functools
+import io
 import math
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
+from rayscan._version import __version__
 from rayscan.common.paths import PathLike
 from rayscan.common.textfiles import image_format, writing
+from rayscan.models.parameters import Parameter
 from rayscan.models.sectors import DarkSector, dark_photon_parameters
 from rayscan.models.species import SPINS
+from rayscan.predictions.physics import physics_in_words
 
 MASS_LABEL = r"$m_\chi$ [MeV]"
 DELTA_N_LABEL = r"$\Delta N_\nu$"
@@ -35,6 +41,8 @@ _STYLE: Any = {
     "savefig.dpi": 200,
 }
 
+_RECORDS: WeakKeyDictionary[Figure, list[str]] = WeakKeyDictionary()
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -50,9 +58,19 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
     return wrapper
 
 
+class _Picture(Figure):
+    """A figure that a notebook shows, though pyplot knows nothing of it."""
+
+    @styled
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
 def new_axes(columns: int = 1, size: tuple[float, float] = (5.4, 4.4)) -> list[Axes]:
     """A row of axes on a new figure; `size` is that of each panel, in inches."""
-    figure = Figure(figsize=(size[0] * columns, size[1]), layout="constrained")
+    figure = _Picture(figsize=(size[0] * columns, size[1]), layout="constrained")
     return list(figure.subplots(1, columns, squeeze=False)[0])
 
 
@@ -66,6 +84,33 @@ def figure_of(ax: Axes) -> Figure:
 def literal(text: str) -> str:
     """Users' text as a label: no `$` starts mathematics and no leading `_` hides a legend entry."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def symbol(parameter: Parameter) -> str:
+    """A parameter as figures write it."""
+    return parameter.label or literal(parameter.name)
+
+
+def axis_label(parameter: Parameter) -> str:
+    """A parameter with its unit."""
+    return symbol(parameter) + (f" [{parameter.unit}]" if parameter.unit else "")
+
+
+def record(figure: Figure, attributes: Mapping[str, Any], caveats: Iterable[str] = ()) -> None:
+    """Caption a figure with its physics and its caveats. `save` puts them in the file's metadata.
+
+    Panels that share a figure add to one caption. A caption of the user's own is left alone.
+    """
+    lines = _RECORDS.setdefault(figure, [])
+    is_ours = figure.get_supxlabel() in ("", _caption(figure, lines))
+    lines[:] = dict.fromkeys([*lines, physics_in_words(dict(attributes)), *caveats])
+    if is_ours:
+        figure.supxlabel(_caption(figure, lines), x=0.99, ha="right", fontsize=7.5, color="0.35")
+
+
+def _caption(figure: Figure, lines: list[str]) -> str:
+    wrapped = textwrap.fill(".  ".join(lines), int(20 * figure.get_figwidth()))
+    return literal(wrapped).replace("τ_n", r"$\tau_n$")
 
 
 def model_title(model: DarkSector) -> str:
@@ -90,5 +135,7 @@ def mass_axis(ax: Axes) -> None:
 def save(figure: Figure, path: PathLike) -> None:
     """Write `figure` as PDF, PNG or SVG, by the ending of `path`."""
     kind = image_format(path)
+    about = ". ".join([f"rayscan {__version__}", *_RECORDS.get(figure, [])])
+    metadata = {"Subject" if kind == "pdf" else "Description": about}
     with writing(path) as target:
-        figure.savefig(target, format=kind)
+        figure.savefig(target, format=kind, metadata=metadata)
