@@ -1,6 +1,7 @@
 """From a thermal history and its weak rates to the abundances and their covariance."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from rayscan.network.ensemble import CENTRAL, MEMBERS, solve_network, truncation
 from rayscan.network.nuclides import INDEX, NUCLIDES
 from rayscan.network.rates import nuclear_rates
 from rayscan.predictions.physics import Physics
+from rayscan.predictions.variables import ABUNDANCES, covariance_name
 
 # Ω_b h² counts the mass of today's atoms, of which helium holds this fraction of the nucleons.
 _HELIUM = 0.247
@@ -57,13 +59,12 @@ def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dic
     """
     missing = np.full((baryons, len(NUCLIDES), MEMBERS), np.nan)
     ensemble = abundances(np.array([missing if x is None else x.final for x in yields]))
-    helium, deuterium = shifts(ensemble["y_p"]), shifts(ensemble["d_h"])
-    return {
-        **{name: values[..., CENTRAL].copy() for name, values in ensemble.items()},
-        "sigma_y_p": np.sqrt((helium**2).sum(axis=-1)),
-        "sigma_d_h": np.sqrt((deuterium**2).sum(axis=-1)),
-        "cov_y_p_d_h": (helium * deuterium).sum(axis=-1),
-    }
+    values = {name: members[..., CENTRAL].copy() for name, members in ensemble.items()}
+    moved = {name: shifts(ensemble[name]) for name in ABUNDANCES}
+    for x, y in itertools.combinations_with_replacement(ABUNDANCES, 2):
+        covariance = (moved[x] * moved[y]).sum(axis=-1)
+        values[covariance_name(x, y)] = np.sqrt(covariance) if x == y else covariance
+    return values
 
 
 def abundances(final: Floats) -> dict[str, Floats]:

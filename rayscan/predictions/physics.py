@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, SerializerFunctionWrapHandler, model_serializer
 
 from rayscan.common.ranges import Range
 from rayscan.common.schema import Table, Text, one_of
@@ -21,6 +21,11 @@ class Physics(Table):
     tau_n: Annotated[float, BeforeValidator(_LIFETIME.check_one)] = TAU_N
     sigma_tau_n: Annotated[float, BeforeValidator(_LIFETIME_ERROR.check_one)] = SIGMA_TAU_N
     network: Annotated[Text, one_of([DEFAULT_NETWORK], "network")] = DEFAULT_NETWORK
+
+    @model_serializer(mode="wrap")
+    def _without_default_network(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Format 1 of the store has no such key."""
+        return {key: x for key, x in dump(self).items() if (key, x) != ("network", DEFAULT_NETWORK)}
 
     @property
     def attributes(self) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def predict(
     pointwise: bool = False,
     **parameters: ArrayLike,
 ) -> "xr.Dataset":
-    """N_eff, the primordial abundances, and the theory covariance of Y_P and D/H.
+    """N_eff, the primordial abundances, and their theory covariance.
 
     Each parameter is a number, or a 1-D array that becomes a dimension: `m_chi` [MeV], which only
     a model with species needs, `delta_n_nu`, `omega_b_h2`, `xi_nu`, and those that the model
@@ -62,7 +62,8 @@ def predict(
     values = solve_all(request, dict(zip(points, columns, strict=True)), baryons)
 
     variables = {}
-    for name, attributes in predicted(request.physics, flagged=bool(model.mediator)).items():
+    listed = predicted(request.physics, flagged=bool(model.mediator), all_errors=True)
+    for name, attributes in listed.items():
         dims = [x for x in sizes if not (x == BARYON_DENSITY.name and name in WITHOUT_BARYONS)]
         variables[name] = (dims, values[name].reshape([sizes[dim] for dim in dims]), attributes)
     return request.labelled(variables, {}, values["flags"], "point" if pointwise else None)

@@ -1,5 +1,6 @@
 """The names, units and meanings of the predictions."""
 
+import itertools
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,16 +29,31 @@ def described(long_name: str, units: str = "1") -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
+ABUNDANCES = {"y_p": "Y_P", "d_h": "D/H", "he3_h": "³He/H", "li7_h": "⁷Li/H"}
+"""Those that have a theory covariance, with their symbols."""
+
+
+def covariance_name(first: str, second: str) -> str:
+    """The variable with the covariance of two `ABUNDANCES`, or with the error if they are one."""
+    first, second = sorted((first, second), key=list(ABUNDANCES).index)
+    return f"sigma_{first}" if first == second else f"cov_{first}_{second}"
+
+
+_ERRORS = {
+    covariance_name(x, x): described(f"theory error of {ABUNDANCES[x]}") for x in ABUNDANCES
+} | {
+    covariance_name(x, y): described(f"theory covariance of {ABUNDANCES[x]} and {ABUNDANCES[y]}")
+    for x, y in itertools.combinations(ABUNDANCES, 2)
+}
 PREDICTIONS = {
     "n_eff": described("effective number of neutrinos"),
     "y_p": described("helium-4 nucleon fraction Y_P"),
     "d_h": described("D/H"),
     "he3_h": described("³He/H, with tritium"),
     "li7_h": described("⁷Li/H, with beryllium-7"),
-    "sigma_y_p": described("theory error of Y_P"),
-    "sigma_d_h": described("theory error of D/H"),
-    "cov_y_p_d_h": described("theory covariance of Y_P and D/H"),
+    **{name: _ERRORS[name] for name in ("sigma_y_p", "sigma_d_h", "cov_y_p_d_h")},
 }
+"""What every result has."""
 WITHOUT_BARYONS = ("n_eff", "flags")
 _FLAGS = described("approximations that fail at the point") | {
     "flag_masks": [1 << bit for bit in range(len(FLAGS))],
@@ -45,6 +61,16 @@ _FLAGS = described("approximations that fail at the point") | {
 }
 
 
-def predicted(physics: "Physics", *, flagged: bool = False) -> dict[str, dict[str, Any]]:
-    """The attributes of each variable that a result with this physics has."""
-    return PREDICTIONS | ({"flags": _FLAGS} if flagged else {})
+def predicted(
+    physics: "Physics", *, flagged: bool = False, all_errors: bool = False
+) -> dict[str, dict[str, Any]]:
+    """The attributes of each variable that a result with this physics has.
+
+    `all_errors` adds the rest of the covariance, which involves ³He/H or ⁷Li/H.
+    """
+    return (
+        PREDICTIONS
+        | ({"li6_h": described("⁶Li/H")} if physics.network == "full" else {})
+        | (_ERRORS if all_errors else {})
+        | ({"flags": _FLAGS} if flagged else {})
+    )
