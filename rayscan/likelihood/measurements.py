@@ -1,17 +1,19 @@
 """Gaussian data sets: the built-in ones, and users' own."""
 
 import functools
+import itertools
+import re
 import tomllib
-from collections.abc import Mapping
-from typing import Annotated, Self
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, StrictBool, model_validator
+from pydantic import AfterValidator, BeforeValidator, StrictBool, model_serializer, model_validator
 
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
 from rayscan.common.folders import DATA_FOLDER
-from rayscan.common.names import resolve
+from rayscan.common.names import fold, resolve
 from rayscan.common.schema import Number, Table, Text
 
 # For each observable, a range that no real measurement leaves, and a value as it should be typed.
@@ -24,6 +26,13 @@ OBSERVABLES = {
 
 Matrix = tuple[tuple[Number, ...], ...]
 Observable = Annotated[Text, AfterValidator(lambda name: resolve(name, OBSERVABLES, "observable"))]
+Names = Annotated[tuple[Text, ...], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+
+# The keys that every store of format 1 holds. Others are written only where they are used.
+_ALWAYS_STORED = {
+    *("observables", "mean", "covariance", "sigma", "correlation"),
+    *("theory_covariance", "reference"),
+}
 
 
 class Measurement(Table):
@@ -36,6 +45,8 @@ class Measurement(Table):
     correlation: Matrix | None = None
     theory_covariance: StrictBool | None = None
     reference: Text = ""
+    overlaps: Names = ()
+    """The data sets with which it shares observations"""
 
     @property
     def matrix(self) -> Floats:
@@ -51,6 +62,30 @@ class Measurement(Table):
         if self.theory_covariance is None:
             return "d_h" in self.observables
         return self.theory_covariance
+
+    @property
+    def marginals(self) -> dict[str, tuple[float, float]]:
+        """The mean and σ of each observable."""
+        sigmas = np.sqrt(self.matrix.diagonal()).tolist()
+        return dict(zip(self.observables, zip(self.mean, sigmas, strict=True), strict=True))
+
+    @property
+    def summary(self) -> str:
+        """Its numbers in a line."""
+        parts = [f"{name} = {mean:.5g} ± {s:.3g}" for name, (mean, s) in self.marginals.items()]
+        sigmas = np.sqrt(self.matrix.diagonal())
+        pairs = (self.matrix / np.outer(sigmas, sigmas))[np.triu_indices(len(sigmas), 1)]
+        correlations = ", ".join(f"{pair:.2f}" for pair in pairs)
+        return ", ".join(parts) + (f"; correlations {correlations}" if pairs.any() else "")
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, dump: Any) -> dict[str, Any]:
+        fields = type(self).model_fields
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if key in _ALWAYS_STORED or getattr(self, key) != fields[key].default
+        }
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -126,14 +161,50 @@ def combination(data: object, known: Mapping[str, Measurement]) -> list[str]:
     """The names of the data sets that `data` joins with +."""
     if not isinstance(data, str):
         raise InputError(f"Name the data as text, like 'planck+bbn', not {data!r}.")
+    folded = set(map(fold, known))
+    for part in data.split("+"):
+        pieces = re.split(r"\s*[,;&/]\s*|\s+(?:and\s+)?", part.strip())
+        if fold(part) not in folded and folded.issuperset(map(fold, pieces)):
+            joined = data.replace(part, "+".join(pieces))
+            raise InputError(f"Unknown data set {part!r}. Join data sets with +, as in {joined!r}.")
     names = [resolve(part, known, "data set") for part in data.split("+")]
     if len(set(names)) < len(names):
         raise InputError(f"{data!r} counts a data set twice. Name each once.")
+    for name in names:
+        for other in known[name].overlaps:
+            resolve(other, known, f"data set, in the overlaps of {name!r}:")
     return names
+
+
+def overlap_warning(names: Iterable[str], known: Mapping[str, Measurement]) -> str | None:
+    """What to tell someone who combines these data sets, if any two share observations."""
+    pairs = [
+        f"{one} and {other}"
+        for one, other in itertools.combinations(names, 2)
+        if _overlap(one, other, known)
+    ]
+    if not pairs:
+        return None
+    return (
+        f"These data sets share observations: {'; '.join(pairs)}. Joined by +, those count twice, "
+        "and the result is too strong. Keep one of each pair."
+    )
+
+
+def _overlap(one: str, other: str, known: Mapping[str, Measurement]) -> bool:
+    """Whether two measure the same thing, and have a declared origin or a number in common."""
+
+    def origins(name: str) -> set[str]:
+        replaced = built_in().get(fold(name), known[name])
+        return set(map(fold, (name, *known[name].overlaps, *replaced.overlaps)))
+
+    first, second = known[one].marginals, known[other].marginals
+    return any(
+        origins(one) & origins(other) or np.allclose(first[name], second[name], rtol=1e-9, atol=0)
+        for name in first.keys() & second.keys()
+    )
 
 
 def measured_abundances() -> dict[str, tuple[float, float]]:
     """The mean and σ of Y_P and of D/H in the paper's data."""
-    data = built_in()["bbn"]
-    sigmas = np.sqrt(data.matrix.diagonal()).tolist()
-    return dict(zip(data.observables, zip(data.mean, sigmas, strict=True), strict=True))
+    return built_in()["bbn"].marginals
