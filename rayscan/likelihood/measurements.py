@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -47,6 +47,8 @@ class Measurement(Table):
     reference: Text = ""
     overlaps: Names = ()
     """The data sets with which it shares observations"""
+    caveats: Names = ()
+    """What is said with every result that rests on it"""
 
     @property
     def matrix(self) -> Floats:
@@ -174,6 +176,12 @@ def combination(data: object, known: Mapping[str, Measurement]) -> list[str]:
         for other in known[name].overlaps:
             resolve(other, known, f"data set, in the overlaps of {name!r}:")
     return names
+
+
+def data_warnings(names: Sequence[str], known: Mapping[str, Measurement]) -> list[str]:
+    """All that someone who uses this combination of data sets should know."""
+    caveats = [f"Data set {name}: {caveat}" for name in names for caveat in known[name].caveats]
+    return [*filter(None, [overlap_warning(names, known)]), *caveats]
 
 
 def overlap_warning(names: Iterable[str], known: Mapping[str, Measurement]) -> str | None:
