@@ -17,6 +17,26 @@ _SURROUNDINGS, _SURROUNDINGS_LEVEL = 5, 2
 
 
 @dataclass(frozen=True)
+class Accuracy:
+    """How well a target is to be known.
+
+    The ends of each part of each region are good to `tolerance` times the part's extent along
+    that axis, or times the axis's scale if that is less.
+    """
+
+    tolerance: float
+    scales: tuple[float, float]
+    """For each axis, the length in the unit square that counts as 1"""
+    levels: tuple[float, ...] = ()
+    """Further levels, whose regions' ends are wanted too"""
+
+    @property
+    def chi2(self) -> float:
+        """The error of χ² along the contours and at the minimum."""
+        return 50 * self.tolerance
+
+
+@dataclass(frozen=True)
 class Target:
     """Contours to resolve: these `levels` of one χ² above its minimum on the lattice."""
 
@@ -24,6 +44,8 @@ class Target:
     levels: tuple[float, ...]
     components: slice = field(default_factory=lambda: slice(None))
     """The residuals whose squares add up to that χ²"""
+    accuracy: Accuracy | None = None
+    """With one, the depth is only a cap"""
 
 
 class Refinement:
@@ -62,6 +84,8 @@ class Refinement:
         lattice, fresh = target.lattice, target.lattice.seed_cells()
         leaves, low, high = fresh.take(np.empty(0, dtype=int)), np.empty(0), np.empty(0)
         best, deepest = np.inf, 0
+        if target.accuracy:
+            depth = min(depth, round(-np.log10(target.accuracy.tolerance)))
         while len(fresh.corner):
             keys = lattice.points(fresh)
             yield keys

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import contourpy
 import numpy as np
 
 from rayscan_engine.lattice import Floats, Ints
@@ -27,6 +28,14 @@ class Reach(NamedTuple):
 
     place: Floats
     error: float
+
+
+class Part(NamedTuple):
+    """A connected part of a region: its ends by axis, and the cells of the mesh that it touches."""
+
+    low: tuple[Reach, Reach]
+    high: tuple[Reach, Reach]
+    cells: Ints
 
 
 class Surface:
@@ -55,24 +64,69 @@ class Surface:
         floor = self.bounds.low[~self.failed].min(initial=np.inf)
         return least._replace(error=max(least.chi2 - floor, 0.0))
 
-    def reach(self, level: float, axis: int, *, upwards: bool = False) -> Reach:
+    def parts(self, level: float) -> list[Part]:
+        """The connected parts of the region Δχ² ≤ `level`, from low to high."""
+        cells = np.flatnonzero(self.bounds.low <= self.minimum.chi2 + level)
+        low, high = self.mesh.origin[cells], (self.mesh.origin + self.mesh.size)[cells]
+        left, parts = np.ones(len(cells), dtype=bool), []
+        while left.any():
+            found = [int(left.argmax())]
+            left[found] = False
+            for cell in found:
+                touch = ((low <= high[cell] + 1e-12) & (high >= low[cell] - 1e-12)).all(axis=1)
+                found.extend(np.flatnonzero(touch & left))
+                left &= ~touch
+            among = np.isin(np.arange(len(self.failed)), cells[found])
+            a, b, c, d = (
+                self.reach(level, axis, upwards=up, among=among)
+                for up in (False, True)
+                for axis in (0, 1)
+            )
+            if not np.isnan(a.place).any():
+                parts.append(Part((a, b), (c, d), cells[found]))
+        return sorted(parts, key=lambda part: (part.low[0].place[0], part.low[1].place[1]))
+
+    def contours(self, level: float) -> list[Floats]:
+        """The lines Δχ² = `level`, each by [vertex, axis]. On a line, each is a single vertex."""
+        if not self.mesh.lattice.free.all():
+            axis = self.mesh.lattice.free.argmax()
+            ends = [end[axis].place for part in self.parts(level) for end in part[:2]]
+            return [end[None] for end in ends if 0 < end[axis] < 1]
+        side = np.linspace(0, 1, 513)
+        chi2 = self.chi2(np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2))
+        lines = contourpy.contour_generator(side, side, np.sqrt(chi2).reshape(513, 513))
+        return [np.asarray(line) for line in lines.lines(np.sqrt(self.minimum.chi2 + level))]
+
+    def contour_error(self, level: float) -> float:
+        """The error of Δχ² along those lines, at most."""
+        threshold, error = self.minimum.chi2 + level, 0.0
+        crossed = (self.bounds.low <= threshold) & (threshold <= self.bounds.high)
+        for _, length, doubt in self._sampled(crossed):
+            error = max(error, (2 * length * doubt)[abs(length**2 - threshold) < 1].max(initial=0))
+        return error + self.minimum.error
+
+    def reach(
+        self, level: float, axis: int, *, upwards: bool = False, among: np.ndarray | bool = True
+    ) -> Reach:
         """How far down (or up) an axis the region Δχ² ≤ `level` goes.
 
         The error is how much further it would go if interpolation erred by its whole
         uncertainty, everywhere in the region's favour.
         """
         threshold = self.minimum.chi2 + level
-        place = self._outermost(threshold, 0, axis, upwards)
-        widest = self._outermost(threshold + self.minimum.error, 1, axis, upwards)
+        place = self._outermost(threshold, 0, axis, upwards, among)
+        widest = self._outermost(threshold + self.minimum.error, 1, axis, upwards, among)
         return Reach(place, abs(place[axis] - widest[axis]))
 
-    def _outermost(self, threshold: float, favour: float, axis: int, upwards: bool) -> Floats:
+    def _outermost(
+        self, threshold: float, favour: float, axis: int, upwards: bool, among: np.ndarray | bool
+    ) -> Floats:
         """The outermost place where √χ², less `favour` times its uncertainty, is √threshold."""
         sign = -1 if upwards else 1
         near_side = sign * (self.mesh.origin + upwards * self.mesh.size)[:, axis]
         far_side = near_side + self.mesh.size[:, axis]
-        surely = (self.at_points <= threshold).any(axis=(1, 2)) & ~self.failed
-        beyond = near_side <= far_side[surely].min(initial=np.inf)
+        surely = (self.at_points <= threshold).any(axis=(1, 2)) & ~self.failed & among
+        beyond = among & (near_side <= far_side[surely].min(initial=np.inf))
 
         best = np.full(2, np.nan)
         for cells, length, doubt in self._sampled(beyond & (self.bounds.low <= threshold)):
