@@ -1,0 +1,64 @@
+"""Cubic splines. SciPy's take longer to import than a prediction takes with all its tables."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayscan.common.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A piecewise polynomial. Its first and last pieces continue beyond the knots."""
+
+    knots: Floats
+    coefficients: Floats
+    """By [power, piece], of the distance from the piece's first knot"""
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        piece = np.searchsorted(self.knots[1:-1], x, side="right")
+        distance = x - self.knots[piece]
+        value = self.coefficients[-1, piece]
+        for coefficient in self.coefficients[-2::-1]:
+            value = value * distance + coefficient[piece]
+        return value
+
+    def derivative(self) -> Self:
+        """The slope, as a spline of one degree less."""
+        powers = np.arange(1, len(self.coefficients))[:, None]
+        return type(self)(self.knots, powers * self.coefficients[1:])
+
+
+def cubic_spline(x: ArrayLike, y: ArrayLike) -> Spline:
+    """The not-a-knot spline through four points or more, with `x` rising."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    width = np.diff(x)
+    chord = np.diff(y) / width
+    slope = _slopes(width, chord)
+    excess = (slope[:-1] + slope[1:] - 2 * chord) / width
+    square = (chord - slope[:-1]) / width - excess
+    return Spline(x, np.array([y[:-1], slope[:-1], square, excess / width]))
+
+
+def _slopes(width: Floats, chord: Floats) -> Floats:
+    """The slopes at the knots that make the curvature continuous: a tridiagonal system."""
+
+    def end(outer: int, inner: int) -> float:
+        near, far = width[outer], width[inner]
+        return ((3 * near + 2 * far) * far * chord[outer] + near**2 * chord[inner]) / (near + far)
+
+    below = [0.0, *width[1:].tolist(), width[-1] + width[-2]]
+    diagonal = [width[1], *(2 * (width[:-1] + width[1:])).tolist(), width[-2]]
+    above = [width[0] + width[1], *width[:-1].tolist()]
+    inner = 3 * (width[1:] * chord[:-1] + width[:-1] * chord[1:])
+    slope = [end(0, 1), *inner.tolist(), end(-1, -2)]
+    for i in range(1, len(slope)):
+        factor = below[i] / diagonal[i - 1]
+        diagonal[i] -= factor * above[i - 1]
+        slope[i] -= factor * slope[i - 1]
+    slope[-1] /= diagonal[-1]
+    for i in reversed(range(len(slope) - 1)):
+        slope[i] = (slope[i] - above[i] * slope[i + 1]) / diagonal[i]
+    return np.array(slope)
