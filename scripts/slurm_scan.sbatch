@@ -22,6 +22,8 @@ config=${2:?usage: sbatch slurm_scan.sbatch STORE CONFIG}
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_ENABLE_UV_RUN_RUNTIME_ENV=0
+# Ray's head posts a report even with statistics off. Nothing can listen on port 0.
+export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:0/
 
 # Ray gets a private HOME, so name what its workers need from the real one.
 export RAYSCAN_CACHE_DIR=${RAYSCAN_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/rayscan}

@@ -54,6 +54,9 @@ class LoopbackCluster:
 def _serve(client):
     from ray.cluster_utils import Cluster
 
+    from rayscan_engine.pools.embedding import omit_services
+
+    omit_services()
     cluster = Cluster()
     # By default Ray takes about half a minute to declare a node dead.
     brisk = {
@@ -61,14 +64,15 @@ def _serve(client):
         "health_check_period_ms": 200,
         "health_check_failure_threshold": 3,
     }
-    common = {"include_dashboard": False, "include_log_monitor": False}
-    cluster.add_node(num_cpus=0, no_monitor=True, _system_config=brisk, **common)
+    cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=brisk)
     client.send(cluster.address)
     nodes = {}
     while True:
         match client.recv():
             case "add", cpus, environment:
-                node = cluster.add_node(num_cpus=cpus, env_vars=environment, **common)
+                node = cluster.add_node(
+                    num_cpus=cpus, env_vars=environment, include_dashboard=False
+                )
                 nodes[node.node_id] = node
                 client.send(node.node_id)
             case "remove", node_id:

@@ -50,6 +50,8 @@ def embedded_environment(home: Path, extra: Mapping[str, str]) -> dict[str, str]
         **_private(home),
         **_LOOPBACK,
         "TMPDIR": str(home),
+        # Some heads report even with statistics off. Nothing can listen on port 0.
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:0/",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         # Workers stay in the gateway's process group, where one signal reaches them all.

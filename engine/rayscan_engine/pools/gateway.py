@@ -8,7 +8,6 @@ import threading
 import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
 from queue import SimpleQueue
 from urllib.parse import urlsplit
 
@@ -16,12 +15,10 @@ import ray
 from ray.exceptions import AuthenticationError
 
 from rayscan_engine.pools.crew import Crew, Event
+from rayscan_engine.pools.embedding import embed_ray
 from rayscan_engine.pools.environment import ONE_THREAD
 from rayscan_engine.pools.interface import PoolError
 from rayscan_engine.pools.messages import Failure, Job, receive_all
-
-# Near the least that Ray accepts. Messages under 100 kB do not pass through the store at all.
-OBJECT_STORE_BYTES = 80 * 2**20
 
 
 def serve(caller: Connection) -> None:
@@ -38,28 +35,11 @@ def serve(caller: Connection) -> None:
         if job.address:
             _join_cluster(job.address)
         else:
-            _embed_ray(job.workers)
+            embed_ray(job.workers)
         Crew(job, events, caller.send).run()
     except PoolError as error:
         with suppress(OSError):
             caller.send(Failure(str(error)))
-
-
-def _embed_ray(cpus: int | None) -> None:
-    # The autoscaler, the log forwarder and the usage-statistics server have nothing to do here,
-    # yet take a third of the start-up and of the memory. `ray.init` has no switch for them.
-    # Should Ray rename these methods, the processes merely start again.
-    for method in ("start_monitor", "start_log_monitor", "start_api_server"):
-        setattr(ray._private.node.Node, method, lambda *_, **__: None)
-    ray.init(
-        address="local",
-        num_cpus=cpus,
-        num_gpus=0,
-        object_store_memory=OBJECT_STORE_BYTES,
-        include_dashboard=False,
-        log_to_driver=False,
-        _temp_dir=str(Path.home()),
-    )
 
 
 def _join_cluster(address: str) -> None:
