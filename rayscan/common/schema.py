@@ -1,12 +1,23 @@
 """What the tables of a scan file share: forgiving keys, strict values and plain refusals."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from rayscan.common.errors import InputError
 from rayscan.common.names import fold, resolve, suggest
+from rayscan.common.paths import PathLike, user_path
+from rayscan.common.toml import read_toml
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Text = Annotated[str, Field(strict=True)]
@@ -17,6 +28,11 @@ _MOST_FAULTS = 8
 def one_of(known: Iterable[str], kind: str) -> AfterValidator:
     """Text must mean one of the `known` names; `kind` says in a refusal what it is."""
     return AfterValidator(lambda name: resolve(name, known, kind))
+
+
+def beside_file(path: PathLike, info: ValidationInfo) -> Path:
+    """A path that a file names. A relative one starts from that file's folder, if there is one."""
+    return ((info.context or {}).get("folder") or Path()) / user_path(path)
 
 
 class Table(BaseModel):
@@ -41,10 +57,18 @@ class Table(BaseModel):
         return table
 
     @classmethod
-    def parse(cls, given: Any, source: str = "") -> Self:
-        """The table that `given` describes, or a refusal that places each fault in `source`."""
+    def read(cls, path: PathLike) -> Self:
+        """The table that a TOML file describes."""
+        return cls.parse(read_toml(path), str(path), folder=user_path(path).parent)
+
+    @classmethod
+    def parse(cls, given: Any, source: str = "", *, folder: Path | None = None) -> Self:
+        """The table that `given` describes, or a refusal that places each fault in `source`.
+
+        Validators find `folder` in their context, for `beside_file`.
+        """
         try:
-            return cls.model_validate(given)
+            return cls.model_validate(given, context={"folder": folder})
         except ValidationError as error:
             faults = [_explain(fault, source) for fault in error.errors()[:_MOST_FAULTS]]
             raise InputError("\n".join(faults)) from None

@@ -1,32 +1,33 @@
 """Tables of numbers in text files, with the delimiters and decorations that people use."""
 
-import csv
+import contextlib
 import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
+from rayscan.common import headers
 from rayscan.common.arrays import Floats
+from rayscan.common.cells import DELIMITERS, is_number, number, split
 from rayscan.common.errors import InputError
+from rayscan.common.file_kinds import text_kind
+from rayscan.common.headers import Header, Heading
 from rayscan.common.paths import PathLike
 from rayscan.common.textfiles import read_text
 
 MAX_MEGABYTES = 50
-DELIMITERS = (";", "\t", ",", "|", " ")
 
 _HASH = r"#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)"  # a spreadsheet's error is no comment
-_COMMENT = re.compile(rf"""^\s*["']?(?:{_HASH}|%|//|```)+|{_HASH}""")
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:(?:[eEdD]|\*\^|\s*[x×*]\s*10\^)[-+]?\d+)?")
-_EXPONENT = re.compile(r"[dD]|\*\^|\s*[x×*]\s*10\^")  # from Fortran, Mathematica, or by hand
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_SAMPLE = 500  # lines from which the layout is judged
+_COMMENT_LINE = re.compile(rf"""\s*["']?(?:{_HASH}|%|!|//|```)+""")
+_BLANK = re.compile(r"""[\s,;|"]*""")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 500, 50_000  # from which the layout is judged
 
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+Shape = tuple[bool, ...]
+"""Which cells of a line are numbers."""
 
 
 @dataclass(frozen=True)
@@ -36,37 +37,77 @@ class Table:
     path: PathLike
     preamble: list[str]
     """Titles, headers and comments, without the marks of a comment."""
-    rows: list[Row]
+    rows: list[str]
+    lines: list[int]
+    """The line of the file that each row is on, for messages."""
+    delimiter: str
     width: int
     numeric: tuple[int, ...]
     """The columns that hold numbers."""
 
-    def numbers(self, *columns: int) -> Floats:
-        """These columns, one in each row of the result. Every cell must be a number above 0."""
-        picked = []
-        for line, cells in self.rows:
-            if len(cells) > self.width and any(map(is_number, cells[self.width :])):
-                raise InputError(
-                    f"{self.path}, line {line} has {len(cells)} values, and most lines have "
-                    f"{self.width}. Separate columns with a mark that is not inside the numbers."
-                )
-            picked += [(line, cells[i] if i < len(cells) else "") for i in columns]
+    def headers(self) -> Iterator[Header]:
+        """What may be the header, nearest to the rows first."""
+        return headers.headers(self.preamble, self.numeric[-1] + 1, self.width)
+
+    def find(self, **wanted: Sequence[str]) -> dict[str, Heading]:
+        """The columns with these names, as in `find(t=["t", "time"], T=["T", "T_gamma"])`.
+
+        A key that the header lacks is left out. Of a key's names, the earlier ones are preferred.
+        """
+        try:
+            return max((headers.match(h, wanted) for h in self.headers()), key=len, default={})
+        except InputError as error:
+            raise InputError(f"In {self.path}, {error}") from None
+
+    def numbers(self, *places: int) -> Floats:
+        """These columns, one in each row of the result. Every cell must be a finite number."""
+        if self._regular is not None and max(places) < self.width:
+            columns = self._regular.T[list(places)]
+            if np.isfinite(columns).all():
+                return columns
+        picked = [
+            (line, cells[place] if place < len(cells) else "")
+            for line, cells in zip(self.lines, map(self._cells, self.lines, self.rows), strict=True)
+            for place in places
+        ]
         values = [self._value(line, cell) for line, cell in picked]
         self._check_decimal_mark(picked)
-        return np.reshape(values, (-1, len(columns))).T
+        return np.reshape(values, (-1, len(places))).T
+
+    def require(self, holds: np.ndarray, fault: str) -> None:
+        """Refuse the first row at which `holds` is false. `fault` names the cause and the mend."""
+        if not np.all(holds):
+            raise self._refusal(self.lines[np.argmin(holds)], fault)
+
+    @cached_property
+    def _regular(self) -> Floats | None:
+        """All cells, if NumPy can read them, which it does twenty times as fast."""
+        with contextlib.suppress(ValueError):
+            delimiter = self.delimiter.strip(" ") or None
+            cells = np.loadtxt(self.rows, delimiter=delimiter, comments=None, ndmin=2)
+            if cells.shape == (len(self.rows), self.width):
+                return cells
+        return None
+
+    def _cells(self, line: int, row: str) -> list[str]:
+        cells = split(row, self.delimiter)
+        count = (
+            f"{self.path}, line {line} has {len(cells)} values, and most lines have {self.width}."
+        )
+        if any(map(is_number, cells[self.width :])):
+            raise InputError(
+                f"{count} Separate columns with a mark that is not inside the numbers."
+            )
+        # Between spaces, nothing shows which value is missing.
+        if self.delimiter == " " and len(cells) <= self.numeric[-1] and all(map(is_number, cells)):
+            raise InputError(f"{count} Complete the line, or begin it with # to skip it.")
+        return cells
 
     def _value(self, line: int, cell: str) -> float:
-        if not is_number(cell):
+        value = number(cell)
+        if value is None or abs(value) == np.inf:
             found = f"{cell[:40]!r} is not a number" if cell else "a value is missing"
-            raise InputError(
-                f"{self.path}, line {line}: {found}. Mend the line, or begin it with # to skip it."
-            )
-        value = float(_EXPONENT.sub("e", cell).replace(",", "."))
-        if not 0 < value < np.inf:
-            raise InputError(
-                f"{self.path}, line {line}: {cell} has no place on a logarithmic axis. "
-                "Give finite values above 0, and not their logarithms."
-            )
+            raise self._refusal(line, f"{found}. Mend the line, or begin it with # to skip it.")
         return value
 
     def _check_decimal_mark(self, cells: list[tuple[int, str]]) -> None:
@@ -77,64 +118,76 @@ class Table:
             return
         for line, cell in cells:
             if _THOUSANDS.fullmatch(cell):
-                raise InputError(
-                    f"{self.path}, line {line}: {cell} may show decimals or thousands. "
-                    "Use one decimal mark in the whole file, and no thousands separators."
+                raise self._refusal(
+                    line,
+                    f"{cell} may show decimals or thousands. "
+                    "Use one decimal mark in the whole file, and no thousands separators.",
                 )
 
+    def _refusal(self, line: int, fault: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {fault}")
 
-def read_table(path: PathLike) -> Table:
+
+def read_table(path: PathLike, *, max_megabytes: int = MAX_MEGABYTES) -> Table:
     """Find the table in a text file. The rows are those from the first line of numbers onwards."""
-    text = read_text(path, max_megabytes=MAX_MEGABYTES).replace("−", "-").replace("\ufeff", "")
-    lines = text.split("\n")
-    content = [_COMMENT.split(line, maxsplit=1)[0] for line in lines]
-    sample = [line for line in content if line.strip()][:_SAMPLE]
-    delimiter = max(DELIMITERS, key=lambda delimiter: _fitness(sample, delimiter))
-    shapes = Counter(_shape(split(line, delimiter)) for line in sample)
-    shape = max((s for s in shapes if sum(s) >= 2), key=shapes.__getitem__, default=None)
-    if shape is None:
+    text = read_text(path, max_megabytes=max_megabytes, any_code_page=True)
+    lines = text.replace("−", "-").replace("\ufeff", "").split("\n")
+    content = {n: row for n, line in enumerate(lines, start=1) if (row := _content(line))}
+    delimiter, shape = _layout(_sample(list(content.values())))
+    if (kind := text_kind(text)) == "JSON" or (kind and not shape):
+        raise InputError(f"{path} is {kind}, and not a table. Save its columns as CSV.")
+    if not shape:
         raise InputError(
-            f"{path} has no line with two numbers. Give a mass and a value on each line, "
-            "separated by a comma, a semicolon, a tab or spaces."
+            f"{path} has no line with two numbers. Give one row of the table on each line, with "
+            "a comma, a semicolon, a tab or spaces between its numbers."
         )
-    rows = [Row(n, split(line, delimiter)) for n, line in enumerate(content, start=1)]
-    rows = [row for row in rows if row.cells]
-    first = next(i for i, row in enumerate(rows) if _is_data(row.cells, shape))
-    preamble = [_COMMENT.sub("", line, count=1) for line in lines[: rows[first].line - 1]]
-    numeric = tuple(i for i, number in enumerate(shape) if number)
-    return Table(path, preamble, rows[first:], len(shape), numeric)
+    first = next(n for n, row in content.items() if _is_data(split(row, delimiter), shape))
+    rows = {n: row for n, row in content.items() if n >= first}
+    preamble = [_without_comment_mark(line) for line in lines[: first - 1]]
+    numeric = tuple(place for place, holds_number in enumerate(shape) if holds_number)
+    return Table(path, preamble, list(rows.values()), list(rows), delimiter, len(shape), numeric)
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, without padding, quotes, or empty cells at its end."""
-    if delimiter == " ":
-        line = " ".join(line.split())
-    cells = line.split(delimiter)
-    if '"' in line and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip().strip("\"'") if cell.count("'") == 2 else cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _content(line: str) -> str:
+    """A line without its comment. Nothing, if only delimiters are left."""
+    if _COMMENT_LINE.match(line):
+        return ""
+    if "#" in line:
+        line = re.split(_HASH, line, maxsplit=1)[0]
+    return "" if _BLANK.fullmatch(line) else line
 
 
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+def _without_comment_mark(line: str) -> str:
+    mark = _COMMENT_LINE.match(line)
+    return re.split(rf"\s{_HASH}", line[mark.end() if mark else 0 :], maxsplit=1)[0]
 
 
-def _shape(cells: list[str]) -> tuple[bool, ...]:
-    return tuple(map(is_number, cells))
+def _sample(rows: list[str]) -> list[str]:
+    rows = rows[:_SAMPLE_LINES]
+    count = np.searchsorted(np.cumsum([len(row) for row in rows]), _SAMPLE_CHARACTERS)
+    return rows[: max(count, 10)]
 
 
-def _fitness(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """The right delimiter finds two numbers on the most lines, and leaves the least debris."""
-    shapes = [shape for line in lines if sum(shape := _shape(split(line, delimiter))) >= 2]
-    return len(shapes), -sum(shape.count(False) for shape in shapes)
+def _layout(sample: list[str]) -> tuple[str, Shape]:
+    """The delimiter that finds two numbers on the most lines, and the commonest shape with it."""
+
+    def fitness(delimiter: str) -> tuple[int, int]:
+        debris = sum(shape.count(False) * n for shape, n in shapes[delimiter].items())
+        return shapes[delimiter].total(), -debris
+
+    shapes = {delimiter: _shapes(sample, delimiter) for delimiter in DELIMITERS}
+    best = max(DELIMITERS, key=fitness)
+    return best, max(shapes[best], key=shapes[best].__getitem__, default=())
 
 
-def _is_data(cells: list[str], shape: tuple[bool, ...]) -> bool:
+def _shapes(sample: list[str], delimiter: str) -> Counter[Shape]:
+    shapes = (tuple(map(is_number, split(row, delimiter))) for row in sample)
+    return Counter(shape for shape in shapes if sum(shape) >= 2)
+
+
+def _is_data(cells: list[str], shape: Shape) -> bool:
     """Whether a line is a row. A damaged one counts, so that it is not taken for a title."""
-    expected = [cell for cell, number in zip(cells, shape, strict=False) if number]
+    expected = [cell for cell, holds_number in zip(cells, shape, strict=False) if holds_number]
     if sum(map(is_number, expected)) >= 2:
         return True
     numbers = [cell for cell in cells if is_number(cell)]

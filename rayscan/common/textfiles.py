@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rayscan.common.errors import InputError, RayscanError
+from rayscan.common.file_kinds import binary_kind
 from rayscan.common.names import resolve
-from rayscan.common.paths import PathLike
+from rayscan.common.paths import PathLike, user_path
 
 IMAGE_FORMATS = ("pdf", "png", "svg")
 
@@ -19,30 +20,49 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What Windows-1252 makes of each byte that is not UTF-8.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_text(path: PathLike, *, max_megabytes: int) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, without byte-order mark and with LF line ends."""
+def read_text(path: PathLike, *, max_megabytes: int, any_code_page: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, without byte-order mark and with LF line ends.
+
+    A file does not say which legacy code page it is in. `any_code_page` takes the Western one,
+    for files whose numbers matter, and whose other words are either known or ignored.
+    """
     try:
-        with Path(path).open("rb") as file:
+        with user_path(path).open("rb") as file:
             raw = file.read(max_megabytes * 10**6 + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if kind := binary_kind(raw):
+        raise InputError(
+            f"{path} is {kind}, and not plain text. Save or unpack it as text: a table as CSV, "
+            "and settings as TOML."
+        )
     if len(raw) > max_megabytes * 10**6:
         raise InputError(
             f"{path} is over the limit of {max_megabytes} MB. Check that it is the right file."
         )
+    encoding = _encoding(raw)
+    if encoding == "utf-8" and b"\0" in raw:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
+        if any_code_page and encoding == "utf-8":
+            return _tidy(raw.decode(encoding, "surrogateescape").translate(_WESTERN))
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not valid "
             f"{error.encoding.upper()}. Save the file as UTF-8 text."
         ) from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return _tidy(text)
+
+
+def _tidy(text: str) -> str:
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r{1,2}\n|\r", "\n", text) if "\r" in text else text
 
 
 def _encoding(raw: bytes) -> str:
@@ -59,15 +79,16 @@ def _encoding(raw: bytes) -> str:
 
 def image_format(path: PathLike) -> str:
     """The format that the name of `path` asks for."""
-    return resolve(Path(path).suffix.lstrip("."), IMAGE_FORMATS, "figure file ending")
+    return resolve(user_path(path).suffix.lstrip("."), IMAGE_FORMATS, "figure file ending")
 
 
 @contextlib.contextmanager
 def writing(path: PathLike) -> Iterator[Path]:
     """Make the folder for `path`, and explain a failure to write the file."""
+    target = user_path(path)
     try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        yield Path(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield target
     except OSError as error:
         raise RayscanError(
             f"Cannot write {path}: {error.strerror}. Choose a writable place with free space."

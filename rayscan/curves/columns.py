@@ -1,25 +1,26 @@
 """What the columns of a table hold, as headers and options spell it."""
 
 import re
-import unicodedata
 from typing import NamedTuple
 
-from rayscan.common.tables import DELIMITERS, Table, split
+from rayscan.common.headers import Header, Heading, plain
+from rayscan.common.tables import Table
+from rayscan.common.units import is_unit, unit_size
 
-MEV_PER_UNIT = {"eV": 1e-6, "keV": 1e-3, "MeV": 1.0, "GeV": 1e3, "TeV": 1e6}
-
-# Patterns for names that `_plain` has stripped.
-_UNIT = re.compile(r"(.*?)(?:in)?([kmgt]?ev)(?:c2)?")
-_ANY_MASS = re.compile(r"m|mass")
+# Patterns for names that `plain` has stripped.
+_MIXING = r"(eps(ilon)?|kineticmixing)"
 _MASSES = {
-    "m_chi": re.compile(r"m(ass)?(chi|χ|x|dm)|(chi|χ|dm|darkmatter)mass"),
-    "mA": re.compile(r"m(ass)?(a|ap|aprime|v|med)|(a|aprime|darkphoton|mediator)mass"),
+    "m_chi": r"m(ass)?(chi|x|dm)|(chi|dm|darkmatter)mass",
+    "mA": r"m(ass)?(a|ap|aprime|v|med)|(a|aprime|darkphoton|mediator)mass",
 }
 _QUANTITIES = {
-    "sigma_e": re.compile(r"((sigma|σ)e?|crosssection|xsec)((in)?cm2)?"),
-    "y": re.compile(r"y(=.*)?"),
-    "epsilon": re.compile(r"(var)?eps(ilon)?|ε|kineticmixing"),
+    "sigma_e": r"(bar)?sigma(bar)?e?(bar)?|crosssection|xsec",
+    "y": r"y",
+    "epsilon": rf"(var)?{_MIXING}",
+    "epsilon2": rf"(var)?{_MIXING}(2|sq|sqr|squared)",
 }
+_ANY_MASS = r"m|mass"
+_JOINED_UNIT = re.compile(r"(.+?)(?:in)?([kmgt]?ev(?:/c\^?[2²])?|cm\^?[2²])", re.IGNORECASE)
 
 
 class Columns(NamedTuple):
@@ -28,59 +29,57 @@ class Columns(NamedTuple):
     mass: str | None = None
     mass_unit: str | None = None
     quantity: str | None = None
+    unit: str | None = None
+    """Of the quantity, as written"""
     places: tuple[int, int] | None = None
 
 
-def recognise(name: str) -> Columns:
-    """What one name says, such as `m_{A'} [GeV]`, `MeV` or `sigma_e`."""
-    name, unit = _plain(name), None
-    if with_unit := _UNIT.fullmatch(name):
-        name, unit = with_unit[1], next(u for u in MEV_PER_UNIT if u.lower() == with_unit[2])
-        if name and not _ANY_MASS.fullmatch(name) and not _matching(_MASSES, name):
-            return Columns()
-    return Columns(_matching(_MASSES, name), unit, _matching(_QUANTITIES, name))
+def from_option(option: str) -> Columns:
+    """What one option says, such as `mA`, `GeV`, `eps^2`, `pb` or `m_chi [MeV]`."""
+    if is_unit(option) or (option and unit_size(option, "")):
+        return _meaning(Heading(0, "", option))
+    return _meaning(Heading.of(option))
 
 
-def from_header(table: Table) -> Columns:
-    """What the header says: the last line above the rows that names a mass over a column."""
-    for line in reversed(table.preamble):
-        for delimiter in DELIMITERS:
-            names = split(_keep_units_with_names(line), delimiter)
-            if table.numeric[-1] < len(names) <= table.width + 1:
-                columns = _from_names({place: names[place] for place in table.numeric})
-                if columns != Columns():
-                    return columns
-    return Columns()
+def from_header(table: Table) -> tuple[Columns, str]:
+    """What the last line that names a mass over a column says, and what it calls the value."""
+    for header in table.headers():
+        if places := _places(header, table.numeric):
+            mass, value = (_meaning(header[place]) for place in places)
+            columns = Columns(mass.mass, mass.mass_unit, value.quantity, value.unit, places)
+            return columns, header[places[1]].name
+    return Columns(), ""
 
 
-def _from_names(names: dict[int, str]) -> Columns:
-    meanings = {place: recognise(name) for place, name in names.items()}
+def _places(header: Header, numeric: tuple[int, ...]) -> tuple[int, int] | None:
+    meanings = {place: _meaning(header[place]) for place in numeric}
     masses = [
         place
         for place, meaning in meanings.items()
-        if meaning.mass or meaning.mass_unit or _ANY_MASS.fullmatch(_plain(names[place]))
+        if meaning.mass or meaning.mass_unit or _is(_ANY_MASS, header[place].name)
     ]
-    others = [place for place in names if place not in masses]
+    others = [place for place in numeric if place not in masses]
     values = [place for place in others if meanings[place].quantity] or others
-    if len(masses) != 1 or len(values) != 1:
-        return Columns()
-    return meanings[masses[0]]._replace(
-        quantity=meanings[values[0]].quantity, places=(masses[0], values[0])
-    )
+    return (masses[0], values[0]) if len(masses) == len(values) == 1 else None
 
 
-def _keep_units_with_names(line: str) -> str:
-    """Close the gaps in `m_chi [MeV]` and `y (a, b)`, so that no delimiter splits a name."""
-    line = re.sub(r"(?<=\by) *\([^()]*\)", "", line, flags=re.IGNORECASE)
-    return re.sub(r"(?<=[^\s,;|]) +(?=[\[(/]|(in )?([kMGT]?eV|cm\^?[2²]))", "", line)
+def _meaning(heading: Heading) -> Columns:
+    _, name, unit = heading.without_suffix()
+    if not unit and is_unit(name):
+        name, unit = "", name
+    elif not unit and (joined := _JOINED_UNIT.fullmatch(name)):
+        name, unit = joined.groups()
+    name = name.split("=")[0]  # as in y = ε² α_D (mχ/mA′)⁴
+    mass, quantity = _matching(_MASSES, name), _matching(_QUANTITIES, name)
+    if mass or _is(_ANY_MASS, name) or (not name and unit and unit_size(unit, "MeV")):
+        return Columns(mass, unit or None)
+    is_remark = "=" in unit or "=" in heading.name or "%" in unit  # y (α_D = 0.5), ε (90% CL)
+    return Columns(quantity=quantity, unit=None if is_remark else unit or None)
 
 
-def _plain(name: str) -> str:
-    """A name without case, accents, punctuation or LaTeX's decorations."""
-    name = unicodedata.normalize("NFKD", name).casefold()
-    name = re.sub(r"\\(mathrm|rm|text|overline)|bar", "", name)
-    return "".join(letter for letter in name if letter.isalnum() or letter == "=")
+def _is(pattern: str, name: str) -> bool:
+    return re.fullmatch(pattern, plain(name), re.IGNORECASE) is not None
 
 
-def _matching(patterns: dict[str, re.Pattern[str]], name: str) -> str | None:
-    return next((key for key, pattern in patterns.items() if pattern.fullmatch(name)), None)
+def _matching(patterns: dict[str, str], name: str) -> str | None:
+    return next((key for key, pattern in patterns.items() if _is(pattern, name)), None)

@@ -7,11 +7,12 @@ import numpy as np
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
 from rayscan.common.tables import Table
-from rayscan.curves.columns import MEV_PER_UNIT, Columns
+from rayscan.common.units import UNITS, unit_size
+from rayscan.curves.columns import Columns
 from rayscan.relic.couplings import ALPHA_D, positive, sigma_e, sigma_e_from_y
 
 # No limit is this weak. People put points up here to close the region that they shade.
-_CEILING = {"sigma_e": 1e-10, "y": 1.0, "epsilon": 1.0}
+_CEILING = {"sigma_e": 1e-10, "y": 1.0, "epsilon": 1.0, "epsilon2": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,29 @@ def to_curve(label: str, table: Table, columns: Columns, mass_ratio: float) -> C
             "With decimal commas, separate the columns by semicolons."
         )
     mass, value = table.numbers(*(columns.places or table.numeric))
+    table.require(
+        (mass > 0) & (value > 0),
+        "a value of 0 or below has no place on a logarithmic axis. "
+        "Give values above 0, and not their logarithms.",
+    )
+    mass = mass * _size(table, columns.mass_unit, "MeV")
+    value = value * _size(table, columns.unit, "cm²" if columns.quantity == "sigma_e" else "")
     mass, value = _edge(table, mass, value, columns.quantity)
-    m_chi = mass * MEV_PER_UNIT[columns.mass_unit] / (ratio if columns.mass == "mA" else 1)
-    if columns.quantity == "epsilon":
-        value = sigma_e(value, ALPHA_D, m_chi, ratio * m_chi)
-    elif columns.quantity == "y":
+    m_chi = mass / (ratio if columns.mass == "mA" else 1)
+    if columns.quantity == "y":
         value = sigma_e_from_y(value, m_chi, ratio)
+    elif columns.quantity != "sigma_e":
+        mixing = np.sqrt(value) if columns.quantity == "epsilon2" else value
+        value = sigma_e(mixing, ALPHA_D, m_chi, ratio * m_chi)
     return Curve(label, m_chi, value)
+
+
+def _size(table: Table, written: str | None, unit: str) -> float:
+    size = unit_size(written or "", unit)
+    if size is None:
+        mend = f"one of {', '.join(UNITS[unit])}" if unit else "none, or a factor such as 1e-6"
+        raise InputError(f"{table.path}: {written!r} is no unit of its column. Give {mend}.")
+    return size
 
 
 def _edge(table: Table, mass: Floats, value: Floats, quantity: str) -> tuple[Floats, Floats]:
@@ -51,7 +68,7 @@ def _edge(table: Table, mass: Floats, value: Floats, quantity: str) -> tuple[Flo
     if np.unique(mass).size < 2:
         raise InputError(
             f"{table.path} has fewer than two masses with {quantity} below {_CEILING[quantity]:g}. "
-            "Check the quantity, the order of the columns (mass first), and that σ̄_e is in cm²."
+            "Check the quantity, its unit (cm² unless stated), and the order of the columns."
         )
     _, firsts = np.unique(np.c_[mass, value], axis=0, return_index=True)
     mass, value = mass[np.sort(firsts)], value[np.sort(firsts)]

@@ -10,13 +10,14 @@ from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.common.names import suggest
 from rayscan.common.paths import PathLike
 from rayscan.common.tables import read_table
-from rayscan.curves.columns import MEV_PER_UNIT, Columns, from_header, recognise
+from rayscan.common.units import UNITS
+from rayscan.curves.columns import Columns, from_header, from_option
 from rayscan.curves.curve import Curve, to_curve
 
 _CHOICES = {
-    "quantity": ("sigma_e", "y", "epsilon"),
+    "quantity": ("sigma_e", "y", "epsilon", "epsilon2"),
     "mass": ("m_chi", "mA"),
-    "mass_unit": tuple(MEV_PER_UNIT),
+    "mass_unit": tuple(UNITS["MeV"]),
 }
 
 
@@ -30,7 +31,7 @@ def read_overlay(spec: PathLike, mass_ratio: float = 3.0) -> Curve:
     options, *label = re.split(r"(?:^|,)\s*label\s*=", options, maxsplit=1, flags=re.IGNORECASE)
     given = _parse_options(options)
     table = read_table(path)
-    columns = _combine(path, given, from_header(table))
+    columns = _combine(path, given, from_header(table)[0])
     return to_curve(label[0].strip() if label else path.stem, table, columns, mass_ratio)
 
 
@@ -45,7 +46,7 @@ def _split_spec(spec: str) -> tuple[Path, str]:
 def _parse_options(options: str) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for option in filter(None, map(str.strip, options.split(","))):
-        meaning = {field: value for field, value in recognise(option)._asdict().items() if value}
+        meaning = {field: value for field, value in from_option(option)._asdict().items() if value}
         if not meaning:
             known = [choice for choices in _CHOICES.values() for choice in choices]
             raise InputError(
