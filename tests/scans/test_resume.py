@@ -1,7 +1,6 @@
 import errno
 import json
 import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from rayscan.predictions import solver
 from rayscan.scans import provenance, runner
 from rayscan.scans.evaluator import Evaluator
 from rayscan_stores import Writer, durable
-from support import ROOT, assert_same_points_and_values, cli, file_bytes
+from support import assert_same_points_and_values, cli, file_bytes
 
 DIRAC = rayscan.dark_photon("dirac")
 HELIUM = {"observables": ["y_p"], "mean": [0.2458], "sigma": [0.001]}
@@ -162,16 +161,3 @@ def test_plain_xarray_opens_a_store_with_units_and_provenance(dirac_store):
     point = scan.isel(point=777).load()
     alone = rayscan.predict(DIRAC, point.m_chi, point.delta_n_nu, scan.omega_b_h2)
     np.testing.assert_array_equal(point.d_h, alone.d_h)
-
-
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    zipfile.ZipFile(ROOT / "tests" / "reference" / "format-1.zarr.zip").extractall(tmp_path)
-    scan = rayscan.open_scan(tmp_path / "format-1.zarr").load()
-    assert np.isfinite(scan.to_array()).all()
-    assert list(scan.rayscan.models) == ["dirac R=3", "ν-philic"]
-    status = scan.rayscan.status()
-    assert status.m_chi_min.sel(model="dirac R=3").item() == pytest.approx(7.886, rel=0.005)
-    assert status.finished.all()
-    grid = scan.sel(model="ν-philic").rayscan.grid("planck+own", m_chi=7.0, delta_n_nu=0.3)
-    direct = rayscan.predict(scan.rayscan.models["ν-philic"], 7.0, 0.3)
-    assert grid.n_eff.item() == pytest.approx(direct.n_eff.item(), rel=2e-3)

@@ -1,0 +1,58 @@
+"""Programs and stores of rayscan 0.1.0 keep working. A failure here is mended in the source."""
+
+import json
+import math
+from pathlib import Path
+
+import pytest
+
+from promises.comparing import breaks
+from promises.program import STEPS, run_step
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("step", RELEASED | STEPS)
+def test_the_program_gets_what_it_got(step, tmp_path):
+    found = list(breaks(RELEASED[step], run_step(step, tmp_path)))
+    assert not found, "\n".join(found)
+
+
+OLD = {
+    "columns": ["a", "b"],
+    "required": ["a"],
+    "limits": {"m_chi_min": [7.9], "m_chi_error": 0.01, "status": "no-limit, coarse", "points": 99},
+    "name": "dirac",
+}
+
+
+def test_additions_and_corrections_break_nothing():
+    limits = {"m_chi_min": [7.901], "m_chi_error": 0.002, "status": "poor-fit, no-limit"}
+    new = {"columns": ["a", "b", "c"], "required": [], "limits": limits | {"points": 120}, "c": 1}
+    assert not list(breaks(OLD, OLD | new))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"columns": ["a", "c", "b"]},
+        {"required": ["a", "b"]},
+        {"name": "Dirac"},
+        {"limits": {"m_chi_min": [7.9]}},
+        *(
+            {"limits": OLD["limits"] | {key: value}}
+            for key, value in [
+                ("m_chi_min", [7.92]),
+                ("m_chi_min", [math.nan]),
+                ("m_chi_min", [7.9, 7.9]),
+                ("m_chi_min", 7.9),
+                ("m_chi_error", 0.02),
+                ("m_chi_error", math.nan),
+                ("status", "ok"),
+                ("points", 90),
+            ]
+        ),
+    ],
+)
+def test_anything_else_is_a_break(change):
+    assert list(breaks(OLD, OLD | change))
