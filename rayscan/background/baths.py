@@ -1,24 +1,29 @@
-"""The thermodynamics of a bath of species, from tables that are built once."""
+"""The thermodynamics of the two baths, from tables that are built once."""
 
 import functools
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-from rayscan.background.gas import Gas, ideal_gas
+from rayscan.background.gas import Gas, ideal_gas, momentum_quadrature
 from rayscan.background.qed import qed_correction
 from rayscan.common.arrays import Floats
 from rayscan.common.numerics.jit import inlined
-from rayscan.models.constants import M_ELECTRON
+from rayscan.common.numerics.splines import cubic_spline
+from rayscan.models.constants import M_CHARGED_PION, M_ELECTRON, M_MUON, M_NEUTRAL_PION
 from rayscan.models.species import SPINS, Species
 
 # Below the table's x = m/T a species is massless to 10⁻¹⁰; above it, it is gone to 10⁻²⁰.
 _LOG_X_FIRST, _LOG_X_STEP, _INTERVALS = -12.0, 0.025, 644
+# Below the table's μ/T, neutrinos obey Boltzmann's statistics to 10⁻⁸.
+_LOWEST_DEGENERACY, _DEGENERACY_STEP, _DEGENERACY_INTERVALS = -16.0, 0.05, 480
 
 PHOTON_ENERGY = np.pi**2 / 15  # ρ / T⁴
+PHOTON_ENTROPY = 4 / 3 * PHOTON_ENERGY  # s / T³
 NEUTRINO_ENERGY = 7 / 8 * PHOTON_ENERGY  # of one flavour
+NEUTRINO_ENTROPY = 4 * NEUTRINO_ENERGY  # of three flavours
 
 
 class Members(NamedTuple):
@@ -39,22 +44,24 @@ def members(species: Iterable[Species], coupling: str) -> Members:
     )
 
 
-def standard_plasma(temperature: Floats) -> Gas:
-    """Photons, electrons and positrons, with their interactions, at Tγ [MeV]."""
-    photon = ideal_gas(0.0, fermion=False)
-    electron = ideal_gas(M_ELECTRON / temperature, fermion=True)
-    parts = zip(photon, electron, qed_correction(temperature), strict=True)
-    return Gas(*(2 * gamma + 4 * e + qed for gamma, e, qed in parts))
+def standard_plasma(temperature: Floats, *, muons_and_pions: bool = False) -> Gas:
+    """Photons, and e± with their interactions, at Tγ [MeV]."""
+    particles = [(4, M_ELECTRON, True)]
+    if muons_and_pions:
+        particles += [(4, M_MUON, True), (2, M_CHARGED_PION, False), (1, M_NEUTRAL_PION, False)]
+    total = np.array(qed_correction(temperature))
+    total += 2 * np.array(ideal_gas([0.0], fermion=False))
+    for degrees_of_freedom, mass, fermion in particles:
+        total += degrees_of_freedom * np.array(ideal_gas(mass / temperature, fermion=fermion))
+    return Gas(*total)
 
 
 @functools.cache
 def gas_table() -> Floats:
     """Cubics in ln x for (ρ/T⁴, s/T³, ρ′/T³), by [fermion, interval, quantity, power]."""
-    nodes = np.arange(_INTERVALS + 1)
-    x = np.exp(_LOG_X_FIRST + _LOG_X_STEP * nodes)
+    x = np.exp(_LOG_X_FIRST + _LOG_X_STEP * np.arange(_INTERVALS + 1))
     gases = [ideal_gas(x, fermion=fermion) for fermion in (False, True)]
-    values = np.array([(gas.energy, gas.entropy, gas.heat_capacity) for gas in gases])
-    return CubicSpline(nodes, values, axis=-1).c.transpose(2, 1, 3, 0).copy()
+    return np.array([_cubics(gas.energy, gas.entropy, gas.heat_capacity) for gas in gases])
 
 
 @inlined
@@ -62,15 +69,67 @@ def dark_gas(table: Floats, bath: Members, log_x_chi: float) -> tuple[float, flo
     """(ρ/T⁴, s/T³, ρ′/T³) of the dark species of a bath, at ln(m_chi / T)."""
     energy = entropy = heat_capacity = 0.0
     for i in range(len(bath.fermion)):
-        place = max((log_x_chi + bath.log_mass_ratio[i] - _LOG_X_FIRST) / _LOG_X_STEP, 0.0)
+        place = _place(log_x_chi + bath.log_mass_ratio[i])
         if place < _INTERVALS:
-            cubics, within = table[bath.fermion[i], int(place)], place - int(place)
-            energy += bath.degrees_of_freedom[i] * _cubic(cubics[0], within)
-            entropy += bath.degrees_of_freedom[i] * _cubic(cubics[1], within)
-            heat_capacity += bath.degrees_of_freedom[i] * _cubic(cubics[2], within)
+            cubics = table[bath.fermion[i]]
+            energy += bath.degrees_of_freedom[i] * _read(cubics, 0, place)
+            entropy += bath.degrees_of_freedom[i] * _read(cubics, 1, place)
+            heat_capacity += bath.degrees_of_freedom[i] * _read(cubics, 2, place)
     return energy, entropy, heat_capacity
 
 
+@functools.cache
+def boltzmann_table() -> Floats:
+    """Cubics in ln x for ln(n/T³) = ln(x² K₂(x) / 2π²), by [interval, 0, power]."""
+    x = np.exp(_LOG_X_FIRST + _LOG_X_STEP * np.arange(_INTERVALS + 1))
+    momentum, weight = momentum_quadrature()
+    number = np.sum(weight * momentum**2 * np.exp(-np.hypot(momentum, x[:, None])), axis=-1)
+    return _cubics(np.log(number / (2 * np.pi**2)))
+
+
 @inlined
-def _cubic(coefficients: Floats, x: float) -> float:
-    return ((coefficients[0] * x + coefficients[1]) * x + coefficients[2]) * x + coefficients[3]
+def log_boltzmann_density(table: Floats, log_x: float) -> float:
+    """ln(n/T³) of one degree of freedom with Boltzmann's statistics, at ln(m/T)."""
+    place = _place(log_x)
+    return _read(table, 0, place) if place < _INTERVALS else -math.inf
+
+
+@functools.cache
+def degeneracy_table() -> Floats:
+    """Cubics in μ/T for what `degenerate_neutrinos` gives, by [interval, quantity, power]."""
+    degeneracy = _LOWEST_DEGENERACY + _DEGENERACY_STEP * np.arange(_DEGENERACY_INTERVALS + 1)
+    momentum, weight = momentum_quadrature()
+    boltzmann = np.exp(degeneracy[:, None] - momentum)
+    number = 6 * weight * momentum**2 * boltzmann / (1 + boltzmann) / (2 * np.pi**2)
+    log_warming = np.log(3 * NEUTRINO_ENERGY / np.sum(number * momentum, axis=-1)) / 4
+    return _cubics(log_warming, np.log(np.sum(number, axis=-1)) + 3 * log_warming)
+
+
+@inlined
+def degenerate_neutrinos(table: Floats, degeneracy: float) -> tuple[float, float]:
+    """ln(Tν / T*) and ln(nν / T*³) at μν / Tν; NaN above the table.
+
+    T* is the temperature at which neutrinos without a chemical potential have the same energy.
+    """
+    dilute = min(degeneracy - _LOWEST_DEGENERACY, 0.0)
+    place = (degeneracy - _LOWEST_DEGENERACY - dilute) / _DEGENERACY_STEP
+    if not 0 <= place < _DEGENERACY_INTERVALS:
+        return math.nan, math.nan
+    return _read(table, 0, place) - dilute / 4, _read(table, 1, place) + dilute / 4
+
+
+def _cubics(*quantities: Floats) -> Floats:
+    """Splines through values at equal steps, by [interval, quantity, power]."""
+    splines = [cubic_spline(np.arange(len(values)), values) for values in quantities]
+    return np.array([spline.coefficients for spline in splines]).transpose(2, 0, 1).copy()
+
+
+@inlined
+def _place(log_x: float) -> float:
+    return max((log_x - _LOG_X_FIRST) * (1 / _LOG_X_STEP), 0.0)
+
+
+@inlined
+def _read(cubics: Floats, quantity: int, place: float) -> float:
+    c, x = cubics[int(place), quantity], place - int(place)
+    return ((c[3] * x + c[2]) * x + c[1]) * x + c[0]

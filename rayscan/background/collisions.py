@@ -1,23 +1,33 @@
-"""Energy transfer from the plasma to the neutrinos (Escudero, arXiv:2001.04466).
+"""What the plasma gives the neutrinos: by weak interactions, and through dark species.
 
-Q = annihilation(Tγ) (1 − r⁹) + scattering(Tγ) r⁴ (1 − r),    r = Tν / Tγ
+The weak transfers of energy and of number are those of Escudero, arXiv:2001.04466. With
+r = Tν / Tγ and z = exp(μν / Tν),
+
+    Q = annihilation(Tγ) (1 − z² r⁹) + scattering(Tγ) z r⁴ (1 − r)
+    N = annihilation(Tγ) (1 − z² r⁸) / (the mean energy of an annihilating neutrino)
 """
 
 import functools
+import math
 import tomllib
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
+from rayscan.background.baths import log_boltzmann_density
 from rayscan.common.arrays import Floats
 from rayscan.common.folders import DATA_FOLDER
-from rayscan.models.constants import G_FERMI
+from rayscan.common.numerics.jit import inlined
+from rayscan.common.numerics.splines import cubic_spline
+from rayscan.models.constants import G_FERMI, HBAR, HBAR_C
+from rayscan.models.species import SPINS, Species
 
 _G_RIGHT = 0.233
 _FLAVOURS = {"nue": (0.727, 1), "numu": (-0.273, 2)}  # g_L, and how many flavours have it
 # The Maxwell-Boltzmann coefficients, times their corrections for Fermi-Dirac statistics.
 _PROCESSES = {"ann": 32 * 0.884, "scatt": 56 * 0.829}
+_NUMBER_OVER_ENERGY = 8 * 0.852 / _PROCESSES["ann"]
 
 
 @functools.cache
@@ -29,7 +39,7 @@ def electron_mass_factor(flavour: str, process: str, temperature: Floats) -> Flo
     """The suppression by mₑ: 1 above the table (10 MeV), and 0 below it (10 keV)."""
     table = _tables()[f"{flavour}_{process}"]
     nodes = table["temperature"]
-    spline = CubicSpline(np.log(nodes), np.log(table["factor"]))
+    spline = cubic_spline(np.log(nodes), np.log(table["factor"]))
     factor = np.exp(spline(np.log(np.clip(temperature, nodes[0], nodes[-1]))))
     return np.where(temperature < nodes[0], 0.0, factor)
 
@@ -45,3 +55,49 @@ def transfer_coefficients(temperature: Floats) -> tuple[Floats, Floats]:
         return G_FERMI**2 / np.pi**5 * coupling * _PROCESSES[process] * temperature**9
 
     return coefficient("ann"), coefficient("scatt")
+
+
+@inlined
+def weak_transfer(
+    annihilation: float, scattering: float, r: float, z: float
+) -> tuple[float, float]:
+    """Q, and N Tγ, in the unit of the coefficients."""
+    density = z * (r * r) * (r * r)
+    return (
+        annihilation * (1 - density * density * r) + scattering * density * (1 - r),
+        annihilation * _NUMBER_OVER_ENERGY * (1 - density * density),
+    )
+
+
+class Annihilators(NamedTuple):
+    """The species that annihilate into the other bath, as kernels read them."""
+
+    log_mass_ratio: Floats
+    log_strength: Floats
+    """ln(g² σv [MeV⁻²]), with the factor 6 of a p-wave"""
+    p_wave: Floats
+    """1 or 0"""
+
+
+def annihilators(species: Iterable[Species]) -> Annihilators:
+    """Those of the `species` that have a `sigma_v`."""
+    chosen = [s for s in species if s.sigma_v]
+    p_wave = np.array([s.wave == "p" for s in chosen], dtype=float)
+    strength = [SPINS[s.spin].degrees_of_freedom ** 2 * float(s.sigma_v) for s in chosen]
+    log_strength = np.log(strength) + math.log(HBAR / HBAR_C**3) + math.log(6) * p_wave
+    return Annihilators(np.log([s.mass_ratio for s in chosen]), log_strength, p_wave)
+
+
+@inlined
+def annihilation_power(
+    table: Floats, species: Annihilators, log_m_chi: float, log_temperature: float
+) -> float:
+    """F(T) = Σ m ⟨σv⟩ n_eq² [MeV⁵]. Neutrinos gain F(Tγ) − F(Tν) (arXiv:1812.05605, Eq. 4.7)."""
+    power = 0.0
+    for i in range(len(species.p_wave)):
+        log_mass = log_m_chi + species.log_mass_ratio[i]
+        log_x = log_mass - log_temperature
+        log_density = log_boltzmann_density(table, log_x) + 3 * log_temperature
+        log_cross_section = species.log_strength[i] - species.p_wave[i] * log_x
+        power += math.exp(log_mass + log_cross_section + 2 * log_density)
+    return power

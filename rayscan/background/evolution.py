@@ -1,37 +1,28 @@
-"""The expansion, and the decoupling of the neutrinos from the plasma.
+"""The background's equations, stepped down a grid in Tγ: backward differences, Newton's method.
 
-Each bath obeys dρ/dt = −3H(ρ + P) ∓ Q, which says d(sa³)/dt = ∓Q a³/T. So the variables are
-
-    w = ln(s_ν / s_plasma)    and    σ = ln(s_plasma a³).
-
-Both stand still once Q vanishes. Late-time values then follow from them exactly, however light a
-species is, and nothing needs integrating beyond the end of nucleosynthesis.
+One source serves every model. Without a mediator, the compiler leaves out all that concerns one.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.background.baths import (
-    NEUTRINO_ENERGY,
-    PHOTON_ENERGY,
-    Members,
-    dark_gas,
-    gas_table,
-    standard_plasma,
-)
-from rayscan.background.collisions import transfer_coefficients
-from rayscan.background.grid import temperature_grid
+from rayscan.background import mediator
+from rayscan.background.baths import NEUTRINO_ENERGY, NEUTRINO_ENTROPY, dark_gas
+from rayscan.background.equations import Node, Sector, State, Triple, state_at
+from rayscan.background.mediator import Spectrum
 from rayscan.common.arrays import Floats
 from rayscan.common.numerics import bdf
 from rayscan.common.numerics.jit import inlined, kernel
-from rayscan.models.constants import G_NEWTON, HBAR
 
-_PHOTON_ENTROPY = 4 / 3 * PHOTON_ENERGY  # s / T³
-_NEUTRINO_ENTROPY = 4 * NEUTRINO_ENERGY  # of three flavours
-_ITERATIONS = 12
+LOG_T_RATIO, DEGENERACY, HUBBLE, EXPANSION, LOG_VOLUME, X_ENERGY, X_NUMBER, X_HEAT = range(8)
+"""The rows of `Run.columns`: those of `State`, ln(aTγ)³, the ρ / Tγ⁴ and n / Tγ³ of the mediator,
+and the share of the neutrinos' energy that it gave them in the step."""
+
+_ITERATIONS, _TOLERANCE = 60, 1e-10
+_NUDGE = -1e-8  # for derivatives; downwards, away from the pole of f_eq at E = 2μν
+_GONE = 1e-9  # a mediator's share of either bath's energy, and of its heating
 
 
 class Plasma(NamedTuple):
@@ -47,177 +38,206 @@ class Plasma(NamedTuple):
     scattering: Floats
 
 
-class Background(NamedTuple):
-    """A thermal history at the nodes of a grid."""
+class Run(NamedTuple):
+    """One pass down a grid, with a³ = 1 / s_plasma at the first node."""
 
-    log_t_ratio: Floats
-    """ln(Tν / Tγ)"""
-    hubble: Floats
-    """H [1/s]"""
-    duration: Floats
-    """dt/dstep [s]"""
-    compression: Floats
-    """(a Tγ / T_CMB)⁻³, with a = 1 today: how much denser baryons are than Tγ³ alone implies"""
-    late_t_ratio: float
-    """Tν / Tγ once every massive species is gone; NaN if the equations did not converge"""
-    late_entropy: float
-    """ln(s_ν a³) by then, with a³ = 1 / s_plasma at the first node"""
-
-
-@functools.cache
-def plasma_on_grid(halvings: int, stride: int = 1) -> Plasma:
-    """The standard plasma at every `stride`-th node of the temperature grid."""
-    grid = temperature_grid(halvings)
-    temperature = grid.temperature[::stride].copy()
-    gas = standard_plasma(temperature)
-    annihilation, scattering = transfer_coefficients(temperature)
-    return Plasma(
-        temperature,
-        np.log(temperature),
-        stride * grid.cooling[::stride],
-        gas.energy,
-        gas.entropy,
-        gas.heat_capacity,
-        annihilation / temperature**4,
-        scattering / temperature**4,
-    )
-
-
-def solve_background(
-    dark_plasma: Members, dark_neutrinos: Members, m_chi: float, delta_n_nu: float, halvings: int
-) -> Background:
-    """The thermal history whose dark radiation ends up as `delta_n_nu` neutrino flavours.
-
-    That normalisation needs the neutrinos' final entropy, on which dark radiation feeds back
-    weakly. A secant on a coarse grid comes close, and the full grid finishes and confirms it.
-    """
-    model = gas_table(), dark_plasma, dark_neutrinos, math.log(m_chi), delta_n_nu
-    late_entropy = 0.0
-    if delta_n_nu > 0:
-        coarse = plasma_on_grid(halvings, 4)
-        first = _evolve(coarse, *model, 0.0).late_entropy
-        second = _evolve(coarse, *model, first).late_entropy
-        third = _evolve(coarse, *model, second).late_entropy
-        close = _fixed_point(first, second, third)
-        late_entropy = _evolve(plasma_on_grid(halvings), *model, close).late_entropy
-    for _ in range(_ITERATIONS):
-        background = _evolve(plasma_on_grid(halvings), *model, late_entropy)
-        if delta_n_nu == 0 or abs(background.late_entropy - late_entropy) < 3e-5:
-            return background
-        late_entropy = background.late_entropy
-    return background._replace(late_t_ratio=math.nan)
-
-
-def _fixed_point(first: float, second: float, third: float) -> float:
-    """Where a slowly contracting iteration ends, by the secant through three iterates."""
-    if abs(third - second) < 1e-12:
-        return third
-    return third - (third - second) ** 2 / (third - 2 * second + first)
-
-
-@inlined
-def hubble_rate(energy_density: float) -> float:
-    """Expansion rate [MeV] of a flat universe with this energy density [MeV⁴]."""
-    return math.sqrt(8 * math.pi * G_NEWTON / 3 * energy_density)
-
-
-@inlined
-def _energy_transfer(plasma: Plasma, node: int, r: float) -> tuple[float, float]:
-    """Q / Tγ⁴ [MeV] at r = Tν / Tγ, and its derivative in ln r."""
-    annihilation, scattering = plasma.annihilation[node], plasma.scattering[node]
-    r4 = r**4
-    return (
-        annihilation * (1 - r4 * r4 * r) + scattering * r4 * (1 - r),
-        -9 * annihilation * r4 * r4 * r + scattering * r4 * (4 - 5 * r),
-    )
-
-
-@inlined
-def _memory(y: Floats, node: int) -> float:
-    return bdf.memory(y[node - 1], y[node - 2], y[node - 3], y[node - 4])
-
-
-@inlined
-def _extrapolate(y: Floats, node: int) -> float:
-    return bdf.extrapolate(y[node - 1], y[node - 2], y[node - 3], y[node - 4])
+    columns: Floats
+    """By [quantity, node]"""
+    last: int
+    """The node where it ended"""
+    plasma_entropy: float
+    """ln(s_plasma a³) there; NaN if that node has no solution"""
+    neutrino_entropy: float
+    """ln(sν a³) there"""
 
 
 @kernel
-def _evolve(
+def evolve(
     plasma: Plasma,
-    table: Floats,
-    dark_plasma: Members,
-    dark_neutrinos: Members,
+    sector: Sector,
+    x: Spectrum | None,
     log_m_chi: float,
+    t_last: float,
     delta_n_nu: float,
     late_entropy: float,
-) -> Background:
-    """Integrate w and σ, with dark radiation normalised for this final neutrino entropy."""
+) -> Run:
+    """Integrate until Tγ is below `t_last`, and the mediator is gone.
+
+    Dark radiation is `delta_n_nu` flavours of neutrinos whose ln(sν a³) is `late_entropy`.
+    """
     nodes = len(plasma.temperature)
-    w, sigma, log_r = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
-    hubble, duration, compression = np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    converged = True
+    columns, unknowns, comoving = np.zeros((8, nodes)), np.zeros((3, nodes)), np.zeros((3, nodes))
+    scratch = np.zeros((7, 3))
+    log_late_volume = late_entropy - math.log(NEUTRINO_ENTROPY)
+    radiation = delta_n_nu * NEUTRINO_ENERGY * math.exp(4 / 3 * log_late_volume)
+    count, has_mediator, first_volume, first_share, energy_nu = 2, False, 0.0, 1.0, 0.0
+    if x is not None:
+        count += x.width_to_neutrinos > 0
 
-    for node in range(nodes):
-        log_x = log_m_chi - plasma.log_temperature[node]
-        energy, entropy, heat_capacity = dark_gas(table, dark_plasma, log_x)
-        energy += plasma.energy[node]
-        entropy += plasma.entropy[node]
-        heat_capacity += plasma.heat_capacity[node]
-        dilution = heat_capacity / entropy * plasma.cooling[node]  # −d ln s_plasma / dstep
-
-        # The first nodes, which start the formula, are in equilibrium: r = 1.
-        starting = node < bdf.ORDER
-        if not starting:
-            log_r[node], sigma[node] = _extrapolate(log_r, node), _extrapolate(sigma, node)
-
-        for _ in range(_ITERATIONS):
-            r = math.exp(log_r[node])
-            energy_nu, entropy_nu, capacity_nu = dark_gas(
-                table, dark_neutrinos, log_x - log_r[node]
-            )
-            dw_dlog_r = (capacity_nu + 3 * _NEUTRINO_ENTROPY) / (entropy_nu + _NEUTRINO_ENTROPY)
-            energy_nu = (energy_nu + 3 * NEUTRINO_ENERGY) * r**4
-            entropy_nu = (entropy_nu + _NEUTRINO_ENTROPY) * r**3
-            w[node] = math.log(entropy_nu / entropy)
-            share = r * entropy_nu / (r * entropy_nu + entropy)  # dσ = −share dw
-            if starting:
-                sigma[node] = math.log((1 + math.exp(w[0])) * (1 - share))
-
-            # ρξ ∝ a⁻⁴, written through the entropy that the neutrinos will end up with.
-            log_t_late_cubed = late_entropy - sigma[node] + math.log(entropy / _NEUTRINO_ENTROPY)
-            energy_xi = delta_n_nu * NEUTRINO_ENERGY * math.exp(4 / 3 * log_t_late_cubed)
-            rate = hubble_rate(energy + energy_nu + energy_xi) * plasma.temperature[node] ** 2
-            if starting:
-                # s_total a³ is conserved, and both baths cool alike.
-                expansion = ((1 - share) * dilution + share * dw_dlog_r * plasma.cooling[node]) / 3
-                break
-
-            # Newton's step for dw/dstep = Q (1 / Tν s_ν + 1 / Tγ s_plasma) dt/dstep.
-            dw = bdf.LEADING * w[node] + _memory(w, node)
-            expansion = (dilution - share * dw) / 3  # d ln a / dstep
-            transfer, transfer_slope = _energy_transfer(plasma, node, r)
-            gain = 1 / (share * entropy * rate)
-            stiffness = bdf.LEADING * dw_dlog_r * (1 + gain * transfer * share / 3)
-            shift = (gain * transfer * expansion - dw) / (
-                stiffness - gain * transfer_slope * expansion
-            )
-            log_r[node] += shift
-            w[node] += dw_dlog_r * shift
-            dw += bdf.LEADING * dw_dlog_r * shift
-            expansion = (dilution - share * dw) / 3
-            guess, sigma[node] = sigma[node], -(share * dw + _memory(sigma, node)) / bdf.LEADING
-            if abs(shift) + abs(sigma[node] - guess) < 1e-6:
-                break
+    for n in range(nodes):
+        node = _node(plasma, sector, n, log_m_chi, radiation, comoving, has_mediator)
+        if n < bdf.ORDER:
+            # The first nodes, which start the formula, are in equilibrium: all entropy is kept.
+            share, expansion = _equilibrium(sector, node, plasma.cooling[n])
+            first_share = share if n == 0 else first_share
+            guess, free = (math.log(share / first_share), 0.0, 0.0), 0
         else:
-            converged = False
+            guess, free = _extrapolated(unknowns, n), count
+        safe = guess[0], unknowns[1, n - 1], unknowns[2, n - 1]
+        solved, state = _newton(
+            guess, safe, free, energy_nu < node.energy, scratch, node, sector, x, first_volume
+        )
+        if math.isnan(solved[0] + state.hubble):
+            return Run(columns, n, math.nan, math.nan)
 
-        hubble[node] = rate / HBAR
-        duration[node] = expansion / hubble[node]
-        compression[node] = entropy / _PHOTON_ENTROPY * math.exp(-sigma[node])
+        for i in range(3):
+            unknowns[i, n], comoving[i, n] = solved[i], state.comoving[i]
+        energy_nu, log_volume = state.neutrino_energy, solved[0] - node.log_entropy
+        columns[LOG_T_RATIO, n], columns[DEGENERACY, n] = state.log_t_ratio, solved[2]
+        columns[HUBBLE, n], columns[LOG_VOLUME, n] = state.hubble, log_volume
+        columns[EXPANSION, n] = expansion if n < bdf.ORDER else state.expansion
 
-    compression *= math.exp(sigma[-1])
-    late_t_ratio = (math.exp(w[-1]) * _PHOTON_ENTROPY / _NEUTRINO_ENTROPY) ** (1 / 3)
-    if not converged:
-        late_t_ratio = math.nan
-    return Background(log_r, hubble, duration, compression, late_t_ratio, w[-1] + sigma[-1])
+        if x is not None:
+            if n == bdf.ORDER - 1:
+                has_mediator, first_volume = True, log_volume
+                mediator.begin(x, n, node.temperature, expansion, state.hubble)
+            if has_mediator:
+                scale = math.exp((first_volume - log_volume) / 3)
+                columns[X_ENERGY, n], columns[X_NUMBER, n] = mediator.finish_step(x, n, scale)
+                columns[X_HEAT, n] = state.decay_heat / energy_nu
+                has_mediator = not _is_gone(x, columns[X_ENERGY, n], node, state)
+        if node.temperature < t_last and not has_mediator:
+            break
+    sigma = math.nan if has_mediator else comoving[0, n]
+    return Run(columns, n, sigma, comoving[1, n])
+
+
+@inlined
+def _node(
+    plasma: Plasma,
+    sector: Sector,
+    n: int,
+    log_m_chi: float,
+    radiation: float,
+    comoving: Floats,
+    has_mediator: bool,
+) -> Node:
+    log_x = log_m_chi - plasma.log_temperature[n]
+    energy, entropy, heat_capacity = dark_gas(sector.gas_table, sector.plasma, log_x)
+    entropy += plasma.entropy[n]
+    return Node(
+        plasma.temperature[n],
+        plasma.log_temperature[n],
+        log_m_chi,
+        energy + plasma.energy[n],
+        entropy,
+        math.log(entropy),
+        (heat_capacity + plasma.heat_capacity[n]) / entropy * plasma.cooling[n],
+        plasma.annihilation[n],
+        plasma.scattering[n],
+        radiation,
+        (_memory(comoving[0], n), _memory(comoving[1], n), _memory(comoving[2], n)),
+        has_mediator,
+    )
+
+
+@inlined
+def _equilibrium(sector: Sector, node: Node, cooling: float) -> tuple[float, float]:
+    """The plasma's share of the entropy, and d ln a / dstep, while both baths cool alike."""
+    log_x = node.log_m_chi - node.log_temperature
+    _, entropy, heat_capacity = dark_gas(sector.gas_table, sector.neutrinos, log_x)
+    total = node.entropy + entropy + NEUTRINO_ENTROPY
+    dilution = node.entropy * node.dilution + (heat_capacity + 3 * NEUTRINO_ENTROPY) * cooling
+    return node.entropy / total, dilution / (3 * total)
+
+
+@inlined
+def _is_gone(x: Spectrum, energy: float, node: Node, state: State) -> bool:
+    decay_rate = (x.width_to_electrons + x.width_to_neutrinos) / state.hubble
+    negligible = abs(energy) * decay_rate < _GONE * min(node.energy, state.neutrino_energy)
+    return negligible and decay_rate > 1 and x.mass > node.temperature
+
+
+@inlined
+def _newton(
+    guess: Triple,
+    safe: Triple,
+    free: int,
+    neutrinos_are_lesser: bool,
+    scratch: Floats,
+    node: Node,
+    sector: Sector,
+    x: Spectrum | None,
+    first_volume: float,
+) -> tuple[Triple, State]:
+    """Solve a step for the first `free` unknowns; they are NaN if that fails.
+
+    The equations are the sum of both baths' energies, in which the stiff exchange cancels, the
+    energy of the lesser bath, which that sum would round away, and the number of neutrinos.
+    """
+    residuals, slopes = scratch[:4], scratch[4:]
+    for iteration in range(_ITERATIONS):
+        # The second pass mostly just confirms the first, whose derivatives serve for that.
+        nudges = 0 if iteration == 1 and not math.isnan(slopes[0, 0]) else free
+        for k in range(nudges, -1, -1):
+            trial = _moved(guess, (k == 1, k == 2, k == 3), _NUDGE)
+            state = state_at(trial, node, sector, x, first_volume)
+            plasma, neutrinos, number = state.excess
+            residuals[k, 0], residuals[k, 2] = plasma + neutrinos, number
+            lesser = neutrinos - state.exchange if neutrinos_are_lesser else plasma + state.exchange
+            residuals[k, 1] = lesser
+        if free == 0:
+            return guess, state
+        for k in range(nudges):
+            for i in range(3):
+                slopes[k, i] = (residuals[k + 1, i] - residuals[0, i]) * (1 / _NUDGE)
+        shift = _solve_linear(slopes, residuals[0], free)
+        size = abs(shift[0]) + abs(shift[1]) + abs(shift[2])
+        if size < _TOLERANCE:
+            return guess, state
+        if math.isnan(size):
+            guess = _moved(guess, _moved(safe, guess, -1.0), 0.5)
+            slopes[0, 0] = math.nan
+        else:
+            safe, guess = guess, _moved(guess, shift, -1 / max(1.0, 4 * size))
+    return (math.nan, math.nan, math.nan), state
+
+
+@inlined
+def _moved(point: Triple, direction: Triple, distance: float) -> Triple:
+    a, b, c = direction
+    return point[0] + distance * a, point[1] + distance * b, point[2] + distance * c
+
+
+@inlined
+def _solve_linear(columns: Floats, y: Floats, size: int) -> Triple:
+    """Cramer's rule for two or three equations. It is indifferent to the scale of each."""
+    a, b, c = columns[0], columns[1], columns[2]
+    if size == 2:
+        scale = 1 / (a[0] * b[1] - a[1] * b[0])
+        return scale * (y[0] * b[1] - y[1] * b[0]), scale * (a[0] * y[1] - a[1] * y[0]), 0.0
+    scale = 1 / _volume(a, b, c)
+    return scale * _volume(y, b, c), scale * _volume(a, y, c), scale * _volume(a, b, y)
+
+
+@inlined
+def _volume(a: Floats, b: Floats, c: Floats) -> float:
+    return (
+        a[0] * (b[1] * c[2] - b[2] * c[1])
+        + a[1] * (b[2] * c[0] - b[0] * c[2])
+        + a[2] * (b[0] * c[1] - b[1] * c[0])
+    )
+
+
+@inlined
+def _memory(y: Floats, n: int) -> float:
+    return bdf.memory(y[n - 1], y[n - 2], y[n - 3], y[n - 4])
+
+
+@inlined
+def _extrapolated(y: Floats, n: int) -> Triple:
+    return (
+        bdf.extrapolate(y[0, n - 1], y[0, n - 2], y[0, n - 3], y[0, n - 4]),
+        bdf.extrapolate(y[1, n - 1], y[1, n - 2], y[1, n - 3], y[1, n - 4]),
+        bdf.extrapolate(y[2, n - 1], y[2, n - 2], y[2, n - 3], y[2, n - 4]),
+    )

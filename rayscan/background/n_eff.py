@@ -1,5 +1,7 @@
 """The effective number of neutrinos."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,12 +14,19 @@ from rayscan.models.parameters import DELTA_N_NU, M_CHI
 from rayscan.models.sectors import DarkSector
 from rayscan.models.species import SPINS
 
+Number = TypeVar("Number", float, Floats)
+
 _DECOUPLING = Range("t_decoupling", 0.1, 100, "MeV")
 
 
-def n_eff(t_ratio: ArrayLike, delta_n_nu: ArrayLike) -> Floats:
+def n_eff(t_ratio: Number, delta_n_nu: Number) -> Number:
     """N_eff for the late-time Tν / Tγ (arXiv:2109.03246, Eq. 1)."""
-    return 3 * (11 / 4 * np.power(t_ratio, 3)) ** (4 / 3) * (1 + np.divide(delta_n_nu, 3))
+    return 3 * (11 / 4 * t_ratio**3) ** (4 / 3) * (1 + delta_n_nu / 3)
+
+
+def asymmetry_flavours(xi_nu: float) -> float:
+    """The free radiation, in neutrino flavours, that an asymmetry μ/Tν in all three amounts to."""
+    return 3 * (30 / 7 * (xi_nu / np.pi) ** 2 + 15 / 7 * (xi_nu / np.pi) ** 4)
 
 
 def instantaneous_n_eff(

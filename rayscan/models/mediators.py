@@ -35,6 +35,8 @@ KINDS = {
     "real-scalar": Kind(1, "any scalar, by lifetime and branching_nu"),
 }
 
+T_INITIAL = 150.0  # MeV: the Tγ at which a mediator has its `initial` temperature
+
 # Muons would open at 211 MeV, and a mediator must be gone before recombination.
 MASS = Parameter(
     "mass", 1e-4, 200, "MeV", long_name="mediator mass", logarithmic=True, bend=0.7, soft=True
@@ -75,11 +77,21 @@ FLAGS = {
     "spectrum is taken as thermal, so the weak rates are rough.",
 }
 """Approximations that fail at some points. The n-th is bit n of a point's `flags`."""
+_LATE = 1e4  # s
+_HARD_MASS, _HARD_SHARE = 3.6, 0.01  # above this [MeV], a decay's antineutrino can convert a proton
 
 
 def flag_names(flags: int) -> list[str]:
     """The names of the bits that are set."""
     return [name for bit, name in enumerate(FLAGS) if flags >> bit & 1]
+
+
+def flags_of(mediator: "Mediator", hard_share: float) -> int:
+    """A point's `flags`, if late decays far above Tν gave this share of the neutrinos' energy."""
+    electrons, neutrinos = mediator.widths()
+    late = electrons > 0 and HBAR / (electrons + neutrinos) > _LATE * (1 + 1e-12)
+    hard = neutrinos > 0 and float(mediator.mass) > _HARD_MASS and hard_share > _HARD_SHARE
+    return late | hard << 1
 
 
 @dataclass(frozen=True)

@@ -38,20 +38,28 @@ def history(
     t_gamma = temperature_grid(solution.history.halvings).temperature
     steps = np.arange(len(t_gamma))
     # The clock starts at t = 1 / 2H, as if radiation had dominated until then.
-    time = 0.5 / background.hubble[0] + CubicSpline(steps, background.duration).antiderivative()(
-        steps
-    )
-    scale_factor = T_CMB / t_gamma / np.cbrt(background.compression)
+    time = 0.5 / background.hubble[0] + CubicSpline(
+        steps, solution.history.duration
+    ).antiderivative()(steps)
+    scale_factor = T_CMB / t_gamma / np.cbrt(solution.history.compression)
     columns = {
         "time": (time, described("time", "s")),
         "t_nu": (
-            t_gamma * np.exp(background.log_t_ratio),
+            t_gamma * np.exp(solution.history.log_t_ratio),
             described("neutrino temperature", "MeV"),
         ),
         "hubble": (background.hubble, described("expansion rate", "1/s")),
         "scale_factor": (scale_factor, described("scale factor, 1 today")),
         "n_to_p": (solution.weak[:, 0] / request.physics.tau_n, described("rate of n → p", "1/s")),
         "p_to_n": (solution.weak[:, 1] / request.physics.tau_n, described("rate of p → n", "1/s")),
+        "mu_nu": (
+            t_gamma * np.exp(solution.history.log_t_ratio) * solution.history.degeneracy,
+            described("chemical potential of neutrinos and of antineutrinos", "MeV"),
+        ),
+        "mediator_density": (
+            t_gamma**4 * np.maximum(background.mediator_energy, 0),
+            described("energy density of the mediator", "MeV⁴"),
+        ),
     }
     variables: dict = {name: ("t_gamma", *column) for name, column in columns.items()}
     variables["abundance"] = (

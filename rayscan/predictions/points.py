@@ -71,7 +71,7 @@ def predict(
 
 def solve_all(request: Request, points: dict[str, Floats], baryons: Floats) -> dict[str, Floats]:
     """The solver's values at these points, if it has a result for each."""
-    warm_up()
+    warm_up([request.model])
     solver, batches = Solver(request.model, request.physics), []
     count = len(next(iter(points.values())))
     baryons = np.broadcast_to(baryons, (count, baryons.shape[-1]))

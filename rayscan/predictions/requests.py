@@ -52,7 +52,7 @@ class Request(NamedTuple):
         point = {name: float(value) for name, value in self.values.items()}
         if reason := domain.out_of_range(self.model, point):
             raise InputError(self.no_result(point, reason))
-        warm_up()
+        warm_up([self.model])
         baryons = np.array([point.pop(BARYON_DENSITY.name)])
         return Solver(self.model, self.physics, halvings).solve(point, baryons)
 

@@ -1,21 +1,19 @@
 """The pipeline for one model: background, weak rates, network, and checks on the result."""
 
 import functools
-import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.background.baths import members
-from rayscan.background.evolution import Background, solve_background
+from rayscan.background.expansion import Background, BackgroundError, solve_background
 from rayscan.background.history import ThermalHistory
-from rayscan.background.n_eff import n_eff
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import RayscanError
 from rayscan.common.numerics.kernel_cache import first_use
 from rayscan.models.constants import OMEGA_B_H2
 from rayscan.models.domain import out_of_range
+from rayscan.models.mediators import Mediator
 from rayscan.models.sectors import DarkSector
 from rayscan.predictions.nucleosynthesis import Yields, nucleosynthesis, observed
 from rayscan.predictions.physics import Physics
@@ -64,12 +62,13 @@ class Solver:
     def solve(self, point: Point, omega_b_h2: Floats) -> Solution:
         """The solution on the coarsest grid where it passes its checks."""
         for halvings in range(self._halvings, self._halvings + _RETRIES + 1):
-            solution = self._solve_on_grid(point, omega_b_h2, halvings)
-            fault = solution.yields.fault
-            if math.isnan(solution.n_eff):
-                fault = "the neutrino temperature did not converge"
-            if fault is None:
-                return solution
+            try:
+                solution = self._solve_on_grid(point, omega_b_h2, halvings)
+            except BackgroundError as error:
+                fault: str | None = str(error)
+            else:
+                if (fault := solution.yields.fault) is None:
+                    return solution
         raise SolverError(fault)
 
     def predict(self, points: Mapping[str, Floats], omega_b_h2: Floats) -> Results:
@@ -96,25 +95,24 @@ class Solver:
         return Results({"n_eff": radiation, **nuclei, "flags": flags}, status, reasons)
 
     def _solve_on_grid(self, point: Point, omega_b_h2: Floats, halvings: int) -> Solution:
-        species = self._model.at(point).present
-        baths = members(species, "plasma"), members(species, "neutrinos")
-        delta_n_nu = point["delta_n_nu"]
-        background = solve_background(*baths, point.get("m_chi", 1.0), delta_n_nu, halvings)
-        history = ThermalHistory(
-            halvings,
-            background.log_t_ratio,
-            np.zeros_like(background.duration),
-            background.duration,
-            background.compression,
-        )
-        weak = weak_rates(history, point.get("xi_nu", 0.0), self._corrections)
+        m_chi, xi_nu = point.get("m_chi", 1.0), point.get("xi_nu", 0.0)
+        model = self._model.at(point)
+        background = solve_background(model, m_chi, point["delta_n_nu"], xi_nu, halvings)
+        history = background.history
+        weak = weak_rates(history, xi_nu, self._corrections)
         yields = nucleosynthesis(history, weak, omega_b_h2, self._physics)
-        radiation = float(n_eff(background.late_t_ratio, delta_n_nu))
-        return Solution(background, history, weak, yields, radiation, 0)
+        return Solution(background, history, weak, yields, background.n_eff, background.flags)
+
+
+def warm_up(models: Iterable[DarkSector] = ()) -> None:
+    """Compile the kernels, and those that only these models need, or load them from disk."""
+    _first_call("kernels", None)
+    if any(model.mediator for model in models):
+        _first_call("mediator kernels", Mediator("b-l", 10.0, g=1e-10))
 
 
 @functools.cache
-def warm_up() -> None:
-    """Compile the kernels, or load them from disk."""
-    with first_use():
-        Solver(DarkSector(), Physics()).solve({"delta_n_nu": 0.0}, np.array([OMEGA_B_H2]))
+def _first_call(group: str, mediator: Mediator | None) -> None:
+    with first_use(group):
+        solver = Solver(DarkSector(mediator=mediator), Physics())
+        solver.solve({"delta_n_nu": 0.0}, np.array([OMEGA_B_H2]))

@@ -2,14 +2,13 @@
 
 One integrand covers all three processes of a direction (arXiv:1801.08023, Eqs. 77 and 115): a
 positive energy E is a lepton that leaves, a negative one its antiparticle that is absorbed.
-It is a product of a factor in Tγ and a factor in Tν, which makes whole tables cheap.
+It is a product of a factor in Tγ and a factor in the neutrinos' occupation.
 """
 
 import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from rayscan.common.arrays import Floats
 from rayscan.models.constants import M_ELECTRON, M_NEUTRON, M_PROTON
@@ -19,6 +18,15 @@ N_TO_P, P_TO_N = 1, -1
 _MASS_GAP = (M_NEUTRON - M_PROTON) / M_ELECTRON
 _G_AXIAL = 1.2756
 _WEAK_MAGNETISM = 3.7058  # the anomalous moment of the proton less that of the neutron
+
+# The expansion in one over the nucleon mass is left out where it fails. Above this Tγ [MeV],
+# neutrons and protons are in equilibrium, so no abundance depends on it.
+T_RECOIL = 10.0
+# Above this energy of a neutrino, which only decays reach later on, it would make a rate negative.
+_HARDEST_RECOIL = 120 / M_ELECTRON
+
+Occupation = tuple[Floats | float, Floats | float, Floats | float]
+"""f, f′ and f″ at each `neutrino_energy`. Where that is negative, f is 1 less the antiparticle's."""
 
 
 class Corrections(NamedTuple):
@@ -50,24 +58,31 @@ def _quadrature() -> tuple[Floats, Floats]:
     return np.r_[energy, -energy], np.tile((half_width * weights).ravel() * momentum**2, 2)
 
 
+def neutrino_energy(direction: int) -> Floats:
+    """At each lepton energy, that of the neutrino which is absorbed; negative if one is emitted."""
+    return _quadrature()[0] - direction * _MASS_GAP
+
+
 def lepton_factor(direction: int, t_gamma: Floats, corrections: Corrections) -> Floats:
-    """The weights of `neutrino_factor` at each Tγ [MeV], by [Tγ, term]."""
+    """The weights of `neutrino_factor` at each Tγ [MeV], by [term, energy, Tγ]."""
     energy, weight = _quadrature()
     if corrections.radiative:
         momentum = np.sqrt(energy**2 - 1)
-        weight = weight * radiative_factor(momentum, abs(energy - direction * _MASS_GAP))
+        weight = weight * radiative_factor(momentum, abs(neutrino_energy(direction)))
         weight *= np.where(direction * energy > 0, fermi_function(momentum), 1)  # e⁻ beside p
-    temperature = t_gamma[:, None] / M_ELECTRON
-    blocked = weight * expit(energy / temperature)
-    return np.hstack([blocked, temperature * blocked])
+    temperature = t_gamma / M_ELECTRON
+    blocked = weight[:, None] / (1 + np.exp(np.clip(-energy[:, None] / temperature, -500, 500)))
+    recoiling = blocked * (t_gamma <= T_RECOIL)
+    recoiling[abs(neutrino_energy(direction)) > _HARDEST_RECOIL] = 0
+    return np.array([blocked, recoiling, temperature * recoiling])
 
 
-def neutrino_factor(direction: int, t_nu: Floats, corrections: Corrections) -> Floats:
-    """The integrand at each Tν [MeV], by [Tν, term]: first the terms in Tγ⁰, then those in Tγ¹."""
+def neutrino_factor(direction: int, occupation: Occupation, corrections: Corrections) -> Floats:
+    """The integrand by [term, ..., energy]: Born's, and those of finite mass in Tγ⁰ and Tγ¹."""
     energy, _ = _quadrature()
-    g = _spectra(energy - direction * _MASS_GAP, t_nu[:, None] / M_ELECTRON)
+    g = _spectra(neutrino_energy(direction), occupation)
     if not corrections.finite_mass:
-        return np.hstack([g[2, 0], np.zeros_like(g[2, 0])])
+        return np.array([g[2, 0], 0 * g[2, 0], 0 * g[2, 0]])
 
     # Eq. B23, with the outgoing nucleon's mass, and g(2,0) in its first term as LINX notes.
     mass = (M_PROTON if direction == N_TO_P else M_NEUTRON) / M_ELECTRON
@@ -87,14 +102,12 @@ def neutrino_factor(direction: int, t_nu: Floats, corrections: Corrections) -> F
         + f3 * (g[3, 2] * p2 / (3 * energy) - 3 * g[2, 0])
         - 3 / 2 * total * mass * (1 - (M_NEUTRON / M_PROTON) ** direction) * g[2, 1]
     )
-    return np.hstack([g[2, 0] + recoil / mass, thermal_motion / mass])
+    return np.array([g[2, 0], recoil / mass, thermal_motion / mass])
 
 
-def _spectra(energy: Floats, temperature: Floats) -> dict[tuple[int, int], Floats]:
-    """g(n, k): the k-th derivative of Eⁿ f(E), for Fermi-Dirac neutrinos."""
-    f = expit(-energy / temperature)
-    slope = -f * expit(energy / temperature) / temperature
-    curvature = slope * (2 * f - 1) / temperature
+def _spectra(energy: Floats, occupation: Occupation) -> dict[tuple[int, int], Floats]:
+    """g(n, k): the k-th derivative of Eⁿ f(E)."""
+    f, slope, curvature = occupation
     g = {}
     for n in (2, 3, 4):
         power = [energy**n, n * energy ** (n - 1), n * (n - 1) * energy ** (n - 2)]
@@ -107,6 +120,6 @@ def _spectra(energy: Floats, temperature: Floats) -> dict[tuple[int, int], Float
 @functools.cache
 def decay_integral(corrections: Corrections) -> float:
     """The n → p integral in vacuum, which stands for 1 / τ_n."""
-    cold = np.array([1e-12])
-    terms = lepton_factor(N_TO_P, cold, corrections) * neutrino_factor(N_TO_P, cold, corrections)
-    return float(terms.sum())
+    leptons = lepton_factor(N_TO_P, np.array([1e-12]), corrections)[..., 0]
+    empty = 1.0 * (neutrino_energy(N_TO_P) < 0), 0.0, 0.0
+    return float(np.sum(leptons * neutrino_factor(N_TO_P, empty, corrections)))

@@ -37,7 +37,7 @@ def test_twenty_bessel_terms_are_good_to_a_thousandth(fermion):
 @statistics
 def test_the_tables_match_a_long_bessel_series_between_their_nodes(fermion):
     intervals = np.arange(400, 600, 7)
-    tabulated = gas_table()[int(fermion), intervals] @ 0.5 ** np.arange(3, -1, -1)
+    tabulated = gas_table()[int(fermion), intervals] @ 0.5 ** np.arange(4)
     gas = rayscan.bessel_series(np.exp(-12 + 0.025 * (intervals + 0.5)), fermion=fermion, terms=400)
     expected = np.transpose([gas.energy, gas.entropy, gas.heat_capacity])
     np.testing.assert_allclose(tabulated, expected, atol=2e-8, rtol=0)

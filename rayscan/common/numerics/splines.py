@@ -62,3 +62,9 @@ def _slopes(width: Floats, chord: Floats) -> Floats:
     for i in reversed(range(len(slope) - 1)):
         slope[i] = (slope[i] - above[i] * slope[i + 1]) / diagonal[i]
     return np.array(slope)
+
+
+def lagrange_weights(offset: Floats, points: int) -> Floats:
+    """The weights, by [point, offset], of the polynomial through values at 0 … `points` − 1."""
+    nodes = range(points)
+    return np.array([np.prod([(offset - j) / (i - j) for j in nodes if j != i], 0) for i in nodes])
