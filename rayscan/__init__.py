@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rayscan.scans.files import read_models
     from rayscan.scans.launch import resume, scan
     from rayscan.scans.opening import open_scan
+    from rayscan.scans.sampling import log_likelihood
 
 __all__ = [
     "DarkSector",
@@ -40,6 +41,7 @@ __all__ = [
     "error_budget",
     "history",
     "instantaneous_n_eff",
+    "log_likelihood",
     "open_scan",
     "plots",
     "predict",
@@ -63,6 +65,7 @@ _HOMES = {
     "scans.files": ("read_models",),
     "scans.launch": ("resume", "scan"),
     "scans.opening": ("open_scan",),
+    "scans.sampling": ("log_likelihood",),
 }
 
 

@@ -8,13 +8,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, StrictBool, model_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
 from rayscan.common.folders import DATA_FOLDER
 from rayscan.common.names import fold, resolve
-from rayscan.common.schema import Number, Table, Text
+from rayscan.common.schema import Number, Table, Text, beside_file, one_of
+from rayscan.likelihood.chains import USUAL_NAMES
+from rayscan.likelihood.helium import CONVENTIONS
+from rayscan.likelihood.summaries import summarise_chain, summarise_covmat
 
 # For each observable, a range that no real measurement leaves, and a value as it should be typed.
 OBSERVABLES = {
@@ -22,10 +32,12 @@ OBSERVABLES = {
     "n_eff": (0.0, 30.0, "3.04"),
     "y_p": (0.05, 0.6, "0.245"),
     "d_h": (1e-7, 1e-3, "2.527e-5"),
+    "he3_h": (1e-7, 1e-3, "1.1e-5"),
+    "li7_h": (1e-12, 1e-7, "1.6e-10"),
 }
 
 Matrix = tuple[tuple[Number, ...], ...]
-Observable = Annotated[Text, AfterValidator(lambda name: resolve(name, OBSERVABLES, "observable"))]
+Observable = Annotated[Text, one_of(OBSERVABLES, "observable")]
 Names = Annotated[tuple[Text, ...], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 
 # The keys that every store of format 1 holds. Others are written only where they are used.
@@ -35,8 +47,46 @@ _ALWAYS_STORED = {
 }
 
 
+class Source(Table):
+    """The keys of a data set that take its numbers from another code's files."""
+
+    chain: Text | None = None
+    covmat: Text | None = None
+    burn_in: Annotated[Number, Field(ge=0)] | None = None
+    columns: dict[Observable, Text] = Field(default_factory=dict)
+    observables: tuple[Observable, ...] = ()
+
+    def completed(self, table: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """The other keys of the data set, with the numbers of the files."""
+        if (self.chain is None) == (self.covmat is None):
+            raise InputError("Give either chain or covmat. burn_in and columns go with those.")
+        columns = {x: x for x in self.observables if x not in USUAL_NAMES} | self.columns
+        if self.chain is not None:
+            path = beside_file(self.chain, info)
+            read = summarise_chain(path, self.observables, columns, self.burn_in)
+        elif self.burn_in is not None:
+            raise InputError("burn_in goes with a chain, and not with a covmat. Remove it.")
+        else:
+            read = summarise_covmat(beside_file(self.covmat or "", info), self.observables, columns)
+        for key in table.keys() & {"covariance", *read} - {"helium", "reference"}:
+            raise InputError(f"{key} comes from the file {self.chain or self.covmat}. Remove it.")
+        table = read | table
+        if "mean" not in table:
+            order = ", ".join(table["observables"])
+            raise InputError(f"A covmat holds no means. Add mean = [...], for {order}.")
+        if "y_p" in table["observables"] and "helium" not in table:
+            raise InputError(
+                f"The name {self.columns['y_p']!r} does not tell which fraction of helium it is. "
+                'Add helium = "mass", as CAMB and CLASS have it, or "nucleon".'
+            )
+        return table
+
+
 class Measurement(Table):
-    """A mean with either its covariance, or its σ and optionally its correlations."""
+    """A mean with either its covariance, or its σ and optionally its correlations.
+
+    The keys of a `Source` are read once, and leave only these.
+    """
 
     observables: tuple[Observable, ...]
     mean: tuple[Number, ...]
@@ -45,6 +95,8 @@ class Measurement(Table):
     correlation: Matrix | None = None
     theory_covariance: StrictBool | None = None
     reference: Text = ""
+    helium: Annotated[Text, one_of(CONVENTIONS, "helium convention")] = "nucleon"
+    """Which fraction y_p is"""
     overlaps: Names = ()
     """The data sets with which it shares observations"""
     caveats: Names = ()
@@ -60,9 +112,9 @@ class Measurement(Table):
 
     @property
     def has_theory_error(self) -> bool:
-        """Whether the covariance of the nuclear rates is added: by default, if D/H is measured."""
+        """Whether the covariance of the nuclear rates is added: by default, beside a ratio to H."""
         if self.theory_covariance is None:
-            return "d_h" in self.observables
+            return any(name.endswith("_h") for name in self.observables)
         return self.theory_covariance
 
     @property
@@ -78,7 +130,21 @@ class Measurement(Table):
         sigmas = np.sqrt(self.matrix.diagonal())
         pairs = (self.matrix / np.outer(sigmas, sigmas))[np.triu_indices(len(sigmas), 1)]
         correlations = ", ".join(f"{pair:.2f}" for pair in pairs)
-        return ", ".join(parts) + (f"; correlations {correlations}" if pairs.any() else "")
+        notes = [f"correlations {correlations}"] if pairs.any() else []
+        notes += ["y_p by mass"] if self.helium == "mass" else []
+        return "; ".join([", ".join(parts), *notes])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_source(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        keys = [*cls.model_fields, *Source.model_fields]
+        table = {resolve(key, keys, "key"): value for key, value in given.items()}
+        if len(table) < len(given) or table.keys() <= cls.model_fields.keys():
+            return given
+        source = {key: table.pop(key) for key in Source.model_fields if key in table}
+        return Source.parse(source).completed(table, info)
 
     @model_serializer(mode="wrap")
     def _without_unused_keys(self, dump: Any) -> dict[str, Any]:

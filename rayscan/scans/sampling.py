@@ -1,0 +1,101 @@
+"""The likelihood of the scans as a plain function, for samplers and optimisers."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayscan.common.arguments import given
+from rayscan.common.arrays import Floats
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.common.names import resolve
+from rayscan.likelihood.joint import Likelihood
+from rayscan.likelihood.measurements import combination, data_warnings
+from rayscan.models.domain import as_model
+from rayscan.models.sectors import DarkSector
+from rayscan.predictions.physics import Physics
+from rayscan.predictions.sampled import Predictor
+from rayscan.predictions.variables import OK
+from rayscan.scans.files import Config, read_settings
+from rayscan.scans.settings import Settings
+
+
+class LogLikelihood:
+    """−χ²/2 of one model and some data, as a function of the model's parameters. It pickles."""
+
+    def __init__(self, predictor: Predictor, likelihood: Likelihood) -> None:
+        self._predictor, self._likelihood = predictor, likelihood
+        self.parameters = tuple(predictor.parameters)
+        """The names that it takes"""
+
+    def __call__(
+        self, point: Mapping[str, ArrayLike] | None = None, /, **parameters: ArrayLike
+    ) -> float | Floats:
+        """−χ²/2, or −inf outside the domain. Give the parameters by name, or as one mapping."""
+        return self.details(point, **parameters)["log_likelihood"]
+
+    def details(
+        self, point: Mapping[str, ArrayLike] | None = None, /, **parameters: ArrayLike
+    ) -> dict[str, Any]:
+        """The `log_likelihood` with the predictions behind it, their `flags` and their `status`."""
+        if not isinstance(point, Mapping | None):
+            example = ", ".join(f"{name}=…" for name in self.parameters)
+            raise InputError(f"Give the parameters by name, as in log_like({example}).")
+        values = self._predictor({**(point or {}), **parameters})
+        values["log_likelihood"] = log_likelihood_of(self._likelihood, values)
+        return values
+
+
+def log_likelihood_of(likelihood: Likelihood, values: Mapping[str, Any]) -> float | Floats:
+    """−χ²/2 of what a `Predictor` gave."""
+    residuals = likelihood.residuals(values)
+    if residuals.ndim == 1:
+        return -0.5 * float(residuals @ residuals) if values["status"] == OK else -np.inf
+    return np.where(values["status"] == OK, -0.5 * np.square(residuals).sum(axis=-1), -np.inf)
+
+
+def log_likelihood(
+    model: DarkSector | str | None = None,
+    data: str = "planck+bbn",
+    *,
+    config: Config | None = None,
+    rates: str | None = None,
+    tau_n: float | None = None,
+    sigma_tau_n: float | None = None,
+    network: str | None = None,
+) -> LogLikelihood:
+    """The function that gives −χ²/2 for a model's parameters, whose arrays broadcast.
+
+    Nothing is profiled: `omega_b_h2` is a parameter like the others, with `predict`'s default.
+    `config` is a scan file. It may define data sets, the physics, and the model, which `model`
+    names if there are several. The other arguments are those of `predict`, and overrule the file.
+    """
+    settings = read_settings({} if config is None else config)
+    physics = given(rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n, network=network)
+    likelihood = checked_likelihood(settings, data)
+    return LogLikelihood(predictor_for(settings, model, physics), likelihood)
+
+
+def predictor_for(
+    settings: Settings, model: DarkSector | str | None, physics: Mapping[str, Any]
+) -> Predictor:
+    """For the model that is given, or named, or alone in the settings."""
+    models = settings.models
+    if isinstance(model, str) and models:
+        model = models[resolve(model, models, "model")]
+    elif model is None and len(models) == 1:
+        [model] = models.values()
+    elif model is None:
+        choice = f"Name one of {', '.join(models)}" if models else "Give one, or a config with one"
+        raise InputError(f"There is no single model. {choice}.")
+    return Predictor(as_model(model), Physics.parse(dict(settings.physics) | dict(physics)))
+
+
+def checked_likelihood(settings: Settings, data: str) -> Likelihood:
+    """The likelihood of a combination of data sets, after a warning of what is wrong with it."""
+    known = settings.measurements
+    for message in data_warnings(combination(data, known), known):
+        warnings.warn(message, RayscanWarning, stacklevel=3)
+    return settings.likelihood(data)
