@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import warnings
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +16,17 @@ from rayscan.cli import catalogues, figures, points, results, scans
 from rayscan.common.errors import InputError, RayscanError, RayscanWarning
 
 
-class _Commands(TyperGroup):
+class _Group(TyperGroup):
+    """Looks over a command's options before it runs."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not isinstance(command, TyperGroup):
+            _warn_of_repeats(command, rest)
+        return name, command, rest
+
+
+class _Commands(_Group):
     """Turns what goes wrong in a command into a message and an exit status."""
 
     def invoke(self, ctx: Any) -> Any:
@@ -38,6 +49,20 @@ class _Commands(TyperGroup):
                 raise typer.Exit(1) from None
 
 
+def _warn_of_repeats(command: Any, args: list[str]) -> None:
+    """An option that takes one value keeps the last, where people expect a result for each."""
+    parser = command.make_parser(command.context_class(command, resilient_parsing=True))
+    values, _, given = parser.parse_args(list(args))
+    for option, count in Counter(given).items():
+        if count > 1 and isinstance(last := values[option.name], str):
+            warnings.warn(
+                f"{max(option.opts, key=len)} takes one value, and is given {count} times. "
+                f"Only the last, {last}, is used.",
+                RayscanWarning,
+                stacklevel=1,
+            )
+
+
 def _say(message: str) -> None:
     print(message.strip(), file=sys.stderr)
 
@@ -58,8 +83,8 @@ app = typer.Typer(
 )
 for _module in (scans, results, points, catalogues):
     app.add_typer(_module.commands)
-app.add_typer(figures.commands, name="plot")
-app.add_typer(catalogues.curve_commands, name="curves")
+app.add_typer(figures.commands, name="plot", cls=_Group)
+app.add_typer(catalogues.curve_commands, name="curves", cls=_Group)
 
 
 @app.callback()

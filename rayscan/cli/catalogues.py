@@ -54,7 +54,7 @@ def list_curves(format: o.Format = "text") -> None:
     records = [asdict(source) for source in rayscan.curves.catalogue()]
     shown = ["name", "use", "licence", "citation"]
     rows = [shown, *([record[key] for key in shown] for record in records)]
-    o.show(Report(records, rows, ["The catalogue has no E787/E949 curve."]), format)
+    o.show(Report(records, rows), format)
 
 
 @curve_commands.command()

@@ -18,7 +18,7 @@ _GAP_BEFORE_UNIT = re.compile(
     r"(?<=[^\s,;|])(?: / | +(?=[\[(/]|(?:in )?(?:[kMGT]?eV|cm\^?[2²]|[pf]b)\b))(?:in )?"
 )
 _NUMBERING = re.compile(r"^(?:\d+[:.)]|\[\d+\])\s*(?=\D)")
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))[\s$]*")
+_BRACKETED = re.compile(r"(.*?)\s*(?<![\^_])(?:\[(.*)\]|\((.*)\))[\s$]*")
 _BEFORE_SUFFIX = re.compile(r"[ _]in[ _]|\s*/\s*|[ _]")
 _NO_UNIT = re.compile(r"[-–—1]?|none|dimensionless|unitless", re.IGNORECASE)
 _NOTES = re.compile(r"(?:note|comment|remark)s?", re.IGNORECASE)
@@ -43,6 +43,9 @@ class Heading(NamedTuple):
         if bracketed := _BRACKETED.fullmatch(name):
             name, unit = bracketed[1], (bracketed[2] or bracketed[3] or "").strip()
         return cls(place, name, "" if _NO_UNIT.fullmatch(unit) else unit)
+
+    def __str__(self) -> str:
+        return f"{self.name} [{self.unit}]".lstrip() if self.unit else self.name
 
     def without_suffix(self) -> "Heading":
         """This heading with the unit taken out of a name like `T_MeV`, `T/MeV` or `t in s`."""

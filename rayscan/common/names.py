@@ -8,6 +8,8 @@ from typing import TypeGuard
 
 from rayscan.common.errors import InputError
 
+_MOST_GUESSES = 3
+
 
 def fold(name: str) -> str:
     """The spelling under which two names count as the same."""
@@ -22,11 +24,23 @@ def is_name(text: object) -> TypeGuard[str]:
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, and lists them all."""
+    """A sentence that offers the nearest known names, and lists them all."""
     by_fold = {fold(choice): choice for choice in known}
-    near = difflib.get_close_matches(fold(str(name)), by_fold, n=1, cutoff=0.5)
-    guess = f"Did you mean {by_fold[near[0]]!r}? " if near else ""
+    near = _nearest(fold(str(name)), list(by_fold))
+    guess = f"Did you mean {' or '.join(repr(by_fold[x]) for x in near)}? " if near else ""
     return f"{guess}Choose from: {', '.join(by_fold.values())}."
+
+
+def _nearest(name: str, known: list[str]) -> list[str]:
+    """Those of which `name` is a part, as scalar is of real-scalar, or else the closest."""
+    wholes = [choice for choice in known if f"-{name}-" in f"-{choice}-"]
+    if 0 < len(wholes) <= _MOST_GUESSES:
+        return wholes
+    closest = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
+    # A misspelt part, as in scaler, is as near to each name that has it.
+    parts = {part for choice in closest for part in choice.split("-")}
+    part = difflib.get_close_matches(name, parts - {name, *closest}, n=1, cutoff=0.8)
+    return _nearest(part[0], known) if part and not wholes else closest
 
 
 def resolve(name: object, known: Iterable[str], kind: str) -> str:

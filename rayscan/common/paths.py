@@ -12,11 +12,16 @@ PathLike = str | os.PathLike[str]
 _ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+(::[a-z0-9]+)*:/")
 
 
-def user_path(path: PathLike) -> Path:
-    """`path` with ~ expanded, which shells leave alone after = and in quotes. No URL is a path."""
+def path_text(path: PathLike) -> str:
+    """`path` as it was typed."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give a path as text, not {path!r:.60}.")
-    text = os.fspath(path)
+    return os.fsdecode(path)
+
+
+def user_path(path: PathLike) -> Path:
+    """`path` with ~ expanded, which shells leave alone after = and in quotes. No URL is a path."""
+    text = path_text(path)
     if "\0" in text:
         raise InputError(f"The path {text!r} holds a null character. Retype it.")
     if _ADDRESS.match(text):
@@ -27,4 +32,6 @@ def user_path(path: PathLike) -> Path:
     try:
         return Path(text).expanduser()
     except RuntimeError:
+        if os.path.lexists(text):  # a file whose name merely begins with ~
+            return Path(text)
         raise InputError(f"There is no home folder for {text}. Give the path in full.") from None

@@ -29,13 +29,14 @@ _OTHER_SPELLINGS = (
     (r"/?s-1$", "/s"),
 )
 
-_DIGITS = r"(?:\d+(?:\.\d*)?|\.\d+)"
+_DIGITS = r"(?:\d{1,50}(?:\.\d{0,400})?|\.\d{1,400})"
 _POWER_OF_TEN = re.compile(
     rf"(?:({_DIGITS}) ?(?:[x×*·]|\\times|\\cdot) ?)?10(?:\^|\*\*)[{{(]?([-+]?\d{{1,4}})[}})]?"
 )
 _QUANTITY = re.compile(
     rf"([-+]?(?:{_DIGITS}(?:e[-+]?\d{{1,4}})?|(?:inf(?:inity)?|nan)\b)) ?(.*)", re.IGNORECASE
 )
+_SCALED = re.compile(r"(1(?:\.0*)?(?:e[-+]?\d{1,2})?|10+)(?![\d.]) ?(.*)", re.IGNORECASE)
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
 
 
@@ -67,10 +68,10 @@ def unit_size(written: str, unit: str) -> float | None:
     """
     written = _typed(written.replace("$", ""))
     size = _size(written, unit)
-    if size is None and (scaled := _QUANTITY.fullmatch(written)):
+    if size is None and (scaled := _SCALED.fullmatch(written)):
         size = _size(scaled[2], unit)
         size = size and size * Decimal(scaled[1])
-    return float(size) if size and 0 < float(size) < float("inf") else None
+    return None if size is None else float(size)
 
 
 def is_unit(written: str) -> bool:
@@ -80,7 +81,7 @@ def is_unit(written: str) -> bool:
 
 def _typed(text: str) -> str:
     """`text` with plain signs and single spaces, and with 2e-3 for 2×10⁻³."""
-    text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub(r"^\g<0>", text[:200]))
+    text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub(r"^\g<0>", text))
     text = " ".join(text.replace("−", "-").replace("–", "-").split())
     signless = text.lstrip("+-")
     if power := _POWER_OF_TEN.match(signless):

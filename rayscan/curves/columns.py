@@ -8,7 +8,7 @@ from rayscan.common.tables import Table
 from rayscan.common.units import is_unit, unit_size
 
 # Patterns for names that `plain` has stripped.
-_MIXING = r"(eps(ilon)?|kineticmixing)"
+_MIXING = r"((var)?eps(ilon)?|kineticmixing)"
 _MASSES = {
     "m_chi": r"m(ass)?(chi|x|dm)|(chi|dm|darkmatter)mass",
     "mA": r"m(ass)?(a|ap|aprime|v|med)|(a|aprime|darkphoton|mediator)mass",
@@ -16,11 +16,15 @@ _MASSES = {
 _QUANTITIES = {
     "sigma_e": r"(bar)?sigma(bar)?e?(bar)?|crosssection|xsec",
     "y": r"y",
-    "epsilon": rf"(var)?{_MIXING}",
-    "epsilon2": rf"(var)?{_MIXING}(2|sq|sqr|squared)",
+    "epsilon": _MIXING,
+    "epsilon2": rf"{_MIXING}(2|sq|sqr|squared)",
 }
 _ANY_MASS = r"m|mass"
+_SAYS_NOTHING = r"|x|y|m|mass|lower|upper|(lower|upper)?(limit|bound)|value|line|curve|col(umn)?\d*"
+
 _JOINED_UNIT = re.compile(r"(.+?)(?:in)?([kmgt]?ev(?:/c\^?[2²])?|cm\^?[2²])", re.IGNORECASE)
+# As in ε (90% CL), y (α_D = 0.5) or y (scalar)
+_REMARK = re.compile(r"[(\[][^()\[\]]*[=%][^()\[\]]*[)\]]|(?<=^y) *[(\[][a-wA-W].*")
 
 
 class Columns(NamedTuple):
@@ -30,51 +34,62 @@ class Columns(NamedTuple):
     mass_unit: str | None = None
     quantity: str | None = None
     unit: str | None = None
-    """Of the quantity, as written"""
+    """Of the quantity: an area, or a power of ten"""
     places: tuple[int, int] | None = None
 
 
-def from_option(option: str) -> Columns:
-    """What one option says, such as `mA`, `GeV`, `eps^2`, `pb` or `m_chi [MeV]`."""
-    if is_unit(option) or (option and unit_size(option, "")):
-        return _meaning(Heading(0, "", option))
-    return _meaning(Heading.of(option))
+def recognise(text: str) -> Columns:
+    """What a heading or an option says, such as `m_{A'} [GeV]`, `eps^2`, `MeV` or `1e-40 cm2`."""
+    name, unit = _name_and_unit(text)
+    mass, quantity = _matching(_MASSES, name), _matching(_QUANTITIES, name)
+    if unit and unit_size(unit, "MeV") and not unit_size(unit, ""):
+        return Columns(mass, unit)
+    if unit and not unit_size(unit, "cm²" if quantity in (None, "sigma_e") else ""):
+        return Columns()
+    return Columns(mass, None, quantity, unit or None)
 
 
-def from_header(table: Table) -> tuple[Columns, str]:
-    """What the last line that names a mass over a column says, and what it calls the value."""
+def from_header(table: Table) -> tuple[Columns, list[str]]:
+    """What the last line that names a mass or a quantity says, and what is not understood in it."""
     for header in table.headers():
         if places := _places(header, table.numeric):
-            mass, value = (_meaning(header[place]) for place in places)
+            texts = [str(header[place]) for place in places]
+            mass, value = map(recognise, texts)
+            if _is("x", header[places[0]].name) and value.quantity == "y":
+                value = value._replace(quantity=None)  # the axes of a digitised plot
             columns = Columns(mass.mass, mass.mass_unit, value.quantity, value.unit, places)
-            return columns, header[places[1]].name
-    return Columns(), ""
+            return columns, [text for text in texts if not is_understood(text)]
+    return Columns(), []
 
 
 def _places(header: Header, numeric: tuple[int, ...]) -> tuple[int, int] | None:
-    meanings = {place: _meaning(header[place]) for place in numeric}
+    meanings = {place: recognise(str(header[place])) for place in numeric}
     masses = [
         place
         for place, meaning in meanings.items()
         if meaning.mass or meaning.mass_unit or _is(_ANY_MASS, header[place].name)
     ]
-    others = [place for place in numeric if place not in masses]
-    values = [place for place in others if meanings[place].quantity] or others
+    values = [place for place, meaning in meanings.items() if meaning.quantity]
+    masses = masses or [place for place in numeric if place not in values]
+    values = values or [place for place in numeric if place not in masses]
     return (masses[0], values[0]) if len(masses) == len(values) == 1 else None
 
 
-def _meaning(heading: Heading) -> Columns:
-    _, name, unit = heading.without_suffix()
-    if not unit and is_unit(name):
-        name, unit = "", name
-    elif not unit and (joined := _JOINED_UNIT.fullmatch(name)):
+def _name_and_unit(text: str) -> tuple[str, str]:
+    text = _REMARK.sub("", text).strip()
+    if text and (is_unit(text) or unit_size(text, "")):
+        return "", text
+    _, name, unit = Heading.of(text).without_suffix()
+    if not unit and (joined := _JOINED_UNIT.fullmatch(name)):
         name, unit = joined.groups()
-    name = name.split("=")[0]  # as in y = ε² α_D (mχ/mA′)⁴
-    mass, quantity = _matching(_MASSES, name), _matching(_QUANTITIES, name)
-    if mass or _is(_ANY_MASS, name) or (not name and unit and unit_size(unit, "MeV")):
-        return Columns(mass, unit or None)
-    is_remark = "=" in unit or "=" in heading.name or "%" in unit  # y (α_D = 0.5), ε (90% CL)
-    return Columns(quantity=quantity, unit=None if is_remark else unit or None)
+    return name.split("=")[0], unit  # as in y = ε² α_D (mχ/mA′)⁴
+
+
+def is_understood(text: str) -> bool:
+    """Whether `recognise` leaves out nothing that `text` says."""
+    meaning, (name, unit) = recognise(text), _name_and_unit(text)
+    knows_name = meaning.mass or meaning.quantity or _is(_SAYS_NOTHING, name)
+    return bool(knows_name) and unit == (meaning.mass_unit or meaning.unit or "")
 
 
 def _is(pattern: str, name: str) -> bool:

@@ -9,10 +9,11 @@ from rayscan.common.errors import InputError
 from rayscan.common.tables import Table
 from rayscan.common.units import UNITS, unit_size
 from rayscan.curves.columns import Columns
+from rayscan.curves.kaons import kaon_mixing
 from rayscan.relic.couplings import ALPHA_D, positive, sigma_e, sigma_e_from_y
 
 # No limit is this weak. People put points up here to close the region that they shade.
-_CEILING = {"sigma_e": 1e-10, "y": 1.0, "epsilon": 1.0, "epsilon2": 1.0}
+_CEILING = {"sigma_e": 1e-10, "y": 1.0, "epsilon": 1.0, "epsilon2": 1.0, "br_kaon": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,21 @@ def to_curve(label: str, table: Table, columns: Columns, mass_ratio: float) -> C
     value = value * _size(table, columns.unit, "cm²" if columns.quantity == "sigma_e" else "")
     mass, value = _edge(table, mass, value, columns.quantity)
     m_chi = mass / (ratio if columns.mass == "mA" else 1)
-    if columns.quantity == "y":
-        value = sigma_e_from_y(value, m_chi, ratio)
-    elif columns.quantity != "sigma_e":
-        mixing = np.sqrt(value) if columns.quantity == "epsilon2" else value
-        value = sigma_e(mixing, ALPHA_D, m_chi, ratio * m_chi)
-    return Curve(label, m_chi, value)
+    return Curve(label, m_chi, _to_sigma_e(columns.quantity, value, m_chi, ratio))
+
+
+def _to_sigma_e(quantity: str, value: Floats, m_chi: Floats, mass_ratio: Floats) -> Floats:
+    m_a = mass_ratio * m_chi
+    match quantity:
+        case "sigma_e":
+            return value
+        case "y":
+            return sigma_e_from_y(value, m_chi, mass_ratio)
+        case "epsilon2":
+            value = np.sqrt(value)
+        case "br_kaon":
+            value = kaon_mixing(value, m_a)
+    return sigma_e(value, ALPHA_D, m_chi, m_a)
 
 
 def _size(table: Table, written: str | None, unit: str) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.common.folders import DATA_FOLDER, cache_folder
-from rayscan.common.paths import PathLike
+from rayscan.common.paths import PathLike, user_path
 from rayscan.common.tables import read_table
 from rayscan.curves.columns import Columns
 from rayscan.curves.curve import Curve, to_curve
@@ -21,6 +21,7 @@ class Source:
     """One published curve: where its file is, what the file holds, and whom to credit."""
 
     name: str
+    """Files that hold separate ranges of mass of one experiment share it."""
     use: str
     """`paper` if the paper's Fig. 3 shows it, `newer`, or `check` for a published relic target."""
     file: str
@@ -30,7 +31,7 @@ class Source:
     """The first column: `m_chi` or `mA`."""
     mass_unit: str
     quantity: str
-    """The second column: `sigma_e` in cm², `y` or `epsilon`."""
+    """The second column: `sigma_e` in cm², `y`, `epsilon`, or `br_kaon` for BR(K⁺ → π⁺A′)."""
     licence: str
     citation: str
     mass_ratio: float | None = None
@@ -39,14 +40,14 @@ class Source:
 
 
 def catalogue() -> tuple[Source, ...]:
-    """The published curves that rayscan knows. There is none for E787/E949."""
+    """The published curves that rayscan knows."""
     rows = tomllib.loads(CATALOGUE_FILE.read_text(encoding="utf-8"))["curve"]
     return tuple(Source(**row) for row in rows)
 
 
 def curves_folder(directory: PathLike | None) -> Path:
     """`directory`, or else the folder that `fetch` fills by default."""
-    return cache_folder() / "curves" if directory is None else Path(directory).expanduser()
+    return cache_folder() / "curves" if directory is None else user_path(directory)
 
 
 def is_intact(source: Source, folder: Path) -> bool:
@@ -80,7 +81,7 @@ def read_experiments(directory: PathLike | None, mass_ratio: float, *, newer: bo
     wanted = [s for s in catalogue() if s.use == "paper" or (newer and s.use == "newer")]
     present = [s for s in wanted if (folder / s.file).exists()]
     if present != wanted:
-        missing = ", ".join(s.name for s in wanted if s not in present)
+        missing = ", ".join(dict.fromkeys(s.name for s in wanted if s not in present))
         what = f"No curve for {missing}" if present else "No experimental curves"
         _warn(f"{what} in {folder}: run `rayscan curves fetch` or pass `--curves DIR`.")
     valid = [s for s in present if s.mass_ratio in (None, mass_ratio)]

@@ -3,6 +3,7 @@
 Each returns the figure, which `save` writes as PDF, PNG or SVG.
 """
 
+from rayscan.plots import backend  # noqa: F401 (before anything imports matplotlib)
 from rayscan.plots.canvas import save
 from rayscan.plots.cross_sections import cross_sections
 from rayscan.plots.predictions import abundances, error_budget, history

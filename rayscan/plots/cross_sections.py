@@ -55,6 +55,7 @@ _NAME_PLACES = {
     "E137": (1.1, (5, 12)),
     "BaBar": (14, (2, 11)),
     "NA64": (146, (-14, 34)),
+    "E787/E949": (66, (10, 30)),
     "PandaX-4T": (115, (-8, -11)),
     "DAMIC-M 2025": (12, (14, -24)),
     "NA64 2023": (1.5, (8, -32)),
@@ -108,8 +109,6 @@ def cross_sections(
     ax.set_title(note, loc="left", fontsize=11)
     if excluded:
         ax.text(0.03, 0.03, "not thermalised", transform=ax.transAxes, fontsize=8, color=_GREY)
-    if experiments:
-        ax.set_title("E787/E949 not shown", loc="right", fontsize=8.5, color=_GREY)
     return figure_of(ax)
 
 
