@@ -39,7 +39,7 @@ class Heading(NamedTuple):
     @classmethod
     def of(cls, text: str, place: int = 0, unit: str = "") -> "Heading":
         """The heading `T [MeV]`, `T (MeV)` or `2:T`. `unit` holds unless the text has one."""
-        name = _NUMBERING.sub("", text)
+        name = _NUMBERING.sub("", text.strip(" ,;|"))
         if bracketed := _BRACKETED.fullmatch(name):
             name, unit = bracketed[1], (bracketed[2] or bracketed[3] or "").strip()
         return cls(place, name, "" if _NO_UNIT.fullmatch(unit) else unit)
@@ -64,7 +64,9 @@ def headers(preamble: Sequence[str], fewest: int, width: int) -> Iterator[Header
     Titles and comments can fit too. Only the names that a caller looks for tell them apart.
     """
     lines = [line for line in preamble if any(map(str.isalnum, line))][-_MOST_LINES:]
-    for line, below in reversed(list(zip(lines, [*lines[1:], ""], strict=False))):
+    upwards = list(zip(lines, [*lines[1:], ""], strict=False))[::-1]
+    # A row of units belongs to the names above it, if there are any.
+    for line, below in sorted(upwards, key=lambda pair: bool(_units(pair[0], width))):
         for names in _splittings(_LABEL.sub("", line), width):
             if fewest <= len(names) <= width and max(map(len, names)) <= _LONGEST_NAME:
                 units = dict(enumerate(_units(below, len(names))))

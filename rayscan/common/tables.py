@@ -134,7 +134,7 @@ def read_table(path: PathLike, *, max_megabytes: int = MAX_MEGABYTES) -> Table:
     lines = text.replace("−", "-").replace("\ufeff", "").split("\n")
     content = {n: row for n, line in enumerate(lines, start=1) if (row := _content(line))}
     delimiter, shape = _layout(_sample(list(content.values())))
-    if (kind := text_kind(text)) == "JSON" or (kind and not shape):
+    if (kind := text_kind(text)) and not (kind == "YAML" and shape):
         raise InputError(f"{path} is {kind}, and not a table. Save its columns as CSV.")
     if not shape:
         raise InputError(

@@ -92,7 +92,7 @@ def _typed(text: str) -> str:
 def _size(written: str, unit: str) -> Decimal | None:
     spelling = _spelling(written)
     sizes = {_spelling(name).lower(): size for name, size in UNITS.get(unit, {}).items()}
-    size = (sizes | {"": "1"}).get(spelling.lower())
+    size = sizes.get(spelling.lower()) if written else "1"
     return None if size is None or spelling in _MILLI_OR_MEGA else Decimal(size)
 
 

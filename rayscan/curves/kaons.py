@@ -12,7 +12,7 @@ KAON_WIDTH = HBAR / 1.2380e-8
 
 
 def kaon_mixing(branching_ratio: Floats, m_a: Floats) -> Floats:
-    """The ε at which K⁺ → π⁺A′ has this branching ratio: Pospelov, arXiv:0811.1030.
+    """The ε at which K⁺ → π⁺A′ has this branching ratio, after arXiv:0808.2459.
 
     Γ = α ε² mA′² W² 4p³ / (2⁹ π⁴ m_K⁴), with the pion's momentum p and the form factor
     W² = 10⁻¹² (3 + 6 mA′²/m_K²).

@@ -85,6 +85,74 @@ def test_mixing_against_dark_photon_mass_is_converted(read, header, options, rat
     assert_is_the_sample(read(text, options, mass_ratio=ratio))
 
 
+@pytest.mark.parametrize(
+    ("header", "options", "scale"),
+    [
+        ("mA [GeV],eps^2", "", 1),
+        ("m_A' (GeV),ε²", "", 1),
+        (r"$m_{A'}$ [GeV],$\varepsilon^{2}$ (90% CL)", "", 1),
+        ("mA_GeV,epsilon_squared", "", 1),
+        ("mA/GeV,eps**2 [1e-8]", "", 1e-8),
+        ("mA [GeV],eps^(2)", "", 1),
+        ("mass,eps2", ":mA,GeV", 1),
+        ("", ":eps^2,mA,GeV", 1),
+        ("mA [GeV],limit", ":epsilon2", 1),
+    ],
+)
+def test_squared_mixing_is_read_as_squared(read, header, options, scale):
+    curve = read(f"{header}\n0.03,{1e-8 / scale}\n0.3,{1e-6 / scale}\n", options)
+    np.testing.assert_allclose(curve.m_chi, [10, 100])
+    # 16π α α_D ε² μ²/mA′⁴ at ε = 10⁻⁴ and 10⁻³, by hand
+    np.testing.assert_allclose(curve.sigma_e, [2.0838e-37, 2.2787e-39], rtol=1e-4)
+
+
+def test_the_option_epsilon_does_not_undo_the_square_in_a_header(read):
+    with pytest.warns(RayscanWarning, match="read as ε²"):
+        curve = read("mA [GeV],eps^2\n0.03,1e-8\n0.3,1e-6\n", ":epsilon,mA,GeV")
+    np.testing.assert_allclose(curve.sigma_e[0], 2.0838e-37, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "unit"),
+    [
+        ("m_chi [MeV],sigma [pb]", "", 1e-36),
+        ("m_chi [MeV],sigma [pb]", ":sigma_e,MeV", 1e-36),
+        ("m_chi [MeV],sigma_e [fb] (90% CL)", "", 1e-39),
+        ("m_chi_MeV,sigma_e_zb", "", 1e-45),
+        ("m_chi [MeV],sigma_e [1e-40 cm2]", "", 1e-40),
+        ("m_chi / MeV,sigma_e / 1e-40 cm2", "", 1e-40),
+        ("mχ [MeV/c²],σ̄ₑ [10⁻⁴⁰ cm²]", ":MeV", 1e-40),
+        (r"$m_\chi$ [MeV],$\bar\sigma_e$ [$10^{-38}$ cm$^2$]", "", 1e-38),
+        ("m_chi,sigma_e\nMeV,pb", "", 1e-36),
+        ("m_chi [MeV],limit [m^2]", ":sigma_e", 1e4),
+        ("", ":sigma_e,MeV,pb", 1e-36),
+        ("", ":sigma_e,MeV,1e-40 cm2", 1e-40),
+    ],
+)
+def test_cross_sections_are_read_in_their_unit(read, header, options, unit):
+    rows = "".join(f"{m},{sigma / unit}\n" for m, sigma in zip(M_CHI, SIGMA_E, strict=True))
+    assert_is_the_sample(read(f"{header}\n{rows}", options))
+
+
+@pytest.mark.parametrize(
+    ("header", "unknown"),
+    [
+        ("mA [GeV],eps^4", r"'eps\^4'"),
+        ("mA [GeV],alpha_D eps^2", r"'alpha_D eps\^2'"),
+        ("mA [GeV],eps [ppm]", r"'eps \[ppm\]'"),
+        ("mA^2 [GeV^2],eps", r"'mA\^2 \[GeV\^2\]'"),
+        ("mA [meV],eps", r"'mA \[meV\]'"),
+    ],
+)
+def test_a_header_that_is_not_understood_is_quoted_and_never_overruled_silently(
+    read, header, unknown
+):
+    with pytest.raises(InputError, match=f"{unknown}.*convert the values"):
+        read(f"{header}\n{ROWS}")
+    with pytest.warns(RayscanWarning, match=f"{unknown}.* read as epsilon against mA"):
+        read(f"{header}\n{ROWS}", ":epsilon,mA,GeV")
+
+
 def test_y_is_converted(read):
     curve = read("m_chi [keV], y (alpha_D=0.5, mA=3m)\n1e4,1e-11\n2e4,1e-10\n")
     assert curve.m_chi.tolist() == [10, 20]
@@ -116,9 +184,16 @@ TWO_CURVES = "".join(f"{m},1.{m}e-3{7 + m % 2}\n" for m in (1, 3, 5, 7, 2, 4, 6,
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        (ROWS, "", r"does not state the quantity \(sigma_e, y, epsilon, epsilon2\) or the mass unit"),
+        (
+            ROWS,
+            "",
+            r"does not state the quantity \(sigma_e, y, epsilon, epsilon2\) or the mass unit",
+        ),
         ("x,y\n" + ROWS, ":MeV", "does not state the quantity"),
         ("mass [GeV],epsilon\n" + ROWS, "", r"does not state the mass \(m_chi, mA\)"),
+        (TABLE, ":eps^3,GeV", "Unknown overlay option 'eps"),
+        (ROWS, ":y,MeV,pb", "'pb' is no unit"),
+        ("x [MeV],y\n" + ROWS, "", "does not state the quantity"),
         (TABLE, ":epsilom", "Did you mean 'epsilon'"),
         (TABLE, ":y,epsilon", "give y and epsilon"),
         ("", "", "no line with two numbers"),
