@@ -1,4 +1,4 @@
-"""Write rayscan's nuclear rates and electron-mass factors from the published tables in LINX.
+"""Write rayscan's nuclear rates and electron-mass factors from published tables.
 
 pip install -e ".[peers]" && python scripts/import_tables.py
 """
@@ -28,7 +28,13 @@ TABULATED_SETS = {
     "primat": ("key_PRIMAT_2023", "PRIMAT 2023; Pitrou, Coc, Uzan, Vangioni, arXiv:2011.11320"),
     "primat-2018": ("key_PRIMAT_2018", "Pitrou, Coc, Uzan, Vangioni, arXiv:1801.08023"),
     "nacre2": ("key_YOF", "NACRE II; Xu et al., Nucl. Phys. A 918 (2013) 61; d(p,γ) from LUNA"),
+    "linx-2026": (
+        "key_recommended",
+        "LINX's recommended set; Launders et al., arXiv:2604.16600; Chen et al., arXiv:2509.11743",
+    ),
 }
+FURTHER = "PRIMAT 2023; Pitrou, Coc, Uzan, Vangioni, arXiv:1801.08023"
+LUNA = "LUNA: Trezzi et al., Astropart. Phys. 89 (2017) 57, as primat 0.3.3 tabulates it"
 PARTHENOPE = "PArthENoPE; Pisanti, Mangano, Miele, Mazzella, arXiv:2011.11537"
 PARTHENOPE_SOURCES = {
     **dict.fromkeys(["dpHe3g", "ddHe3n", "ddtp"], "Pisanti et al., arXiv:2011.11537"),
@@ -40,14 +46,14 @@ FITS_THAT_FAIL_WHEN_COLD = {"tdan", "taLi7g", "He3dap", "He3aBe7g", "Li7paa"}
 COLD = 0.1
 
 
-def linx_data() -> Path:
+def installed(name: str, release: str, folder: str) -> Path:
     try:
-        linx = importlib.metadata.distribution("linx-bbn")
+        package = importlib.metadata.distribution(name)
     except importlib.metadata.PackageNotFoundError:
-        linx = None
-    if linx is None or linx.version != RELEASE:
-        sys.exit(f"This needs LINX {RELEASE}: pip install linx-bbn=={RELEASE}")
-    return Path(str(linx.locate_file("linx/data")))
+        package = None
+    if package is None or package.version != release:
+        sys.exit(f"This needs {name} {release}: pip install {name}=={release}")
+    return Path(str(package.locate_file(folder)))
 
 
 def table(key: str, source: str, origin: Path, **columns: np.ndarray) -> str:
@@ -94,9 +100,17 @@ def fitted(folder: Path, key: str) -> str:
     return table(f"rates.{key}", source, origin, t9=t9, rate=rate, spread=spread)
 
 
+def lithium_6() -> str:
+    """d(α,γ)⁶Li, which makes nearly all ⁶Li. LINX's table predates its measurement by LUNA."""
+    origin = installed("primat", "0.3.3", "primat/data/nuclear/tables/d_a__Li6_g")
+    origin /= "d_a__Li6_g_primat.txt"
+    t9, rate, spread = np.loadtxt(origin, encoding="utf-8")[::9].T
+    return table("rates.daLi6g", LUNA, origin, t9=t9, rate=rate, spread=spread)
+
+
 def write_rates(name: str, reference: str, tables: list[str]) -> None:
     head = f"{NOTICE}{RATE_COLUMNS}\nreference = {json.dumps(reference, ensure_ascii=False)}\n"
-    (DATA / "rates" / f"{name}.toml").write_text(head + "".join(tables), "utf-8")
+    (DATA / f"{name}.toml").write_text(head + "".join(tables), "utf-8")
 
 
 def write_electron_mass_factors(folder: Path) -> None:
@@ -112,13 +126,18 @@ def write_electron_mass_factors(folder: Path) -> None:
 
 
 def main() -> None:
-    linx = linx_data()
+    linx = installed("linx-bbn", RELEASE, "linx/data")
     rates = linx / "nuclear_rates"
     network = tomllib.loads((DATA / "network.toml").read_text("utf-8"))
     keys = [reaction["key"] for reaction in network["reactions"]]
     for name, (folder, reference) in TABULATED_SETS.items():
-        write_rates(name, reference, [tabulated(rates / folder, key) for key in keys])
-    write_rates("parthenope", PARTHENOPE, [fitted(rates, key) for key in keys])
+        write_rates(f"rates/{name}", reference, [tabulated(rates / folder, key) for key in keys])
+    write_rates("rates/parthenope", PARTHENOPE, [fitted(rates, key) for key in keys])
+    further = [
+        lithium_6() if key == "daLi6g" else tabulated(rates / "other_PRIMAT_2023", key)
+        for key in (reaction["key"] for reaction in network["further_reactions"])
+    ]
+    write_rates("further_rates", FURTHER, further)
     write_electron_mass_factors(linx / "background")
 
 

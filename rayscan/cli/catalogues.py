@@ -18,13 +18,13 @@ curve_commands = Typer(help="Other people's experimental curves.", no_args_is_he
 def list_built_ins(format: o.Format = "text") -> None:
     """List the spins, data sets and rate sets, with references."""
     from rayscan.likelihood.measurements import built_in
-    from rayscan.network.rate_sets import RATE_SETS, read_rate_set
+    from rayscan.network.rate_sets import RATE_SETS, describe_rate_set
     from rayscan.reports.formats import plain_report
 
     entries = [
         *(("spin", name, spin.description) for name, spin in SPINS.items()),
         *(("data set", name, data.reference) for name, data in built_in().items()),
-        *(("rate set", name, read_rate_set(name)["reference"]) for name in RATE_SETS),
+        *(("rate set", name, describe_rate_set(name)) for name in RATE_SETS),
     ]
     records = [dict(zip(("kind", "name", "about"), entry, strict=True)) for entry in entries]
     o.show(plain_report(records), format)

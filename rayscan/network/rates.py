@@ -1,46 +1,52 @@
 """Nuclear rates at the nodes of the temperature grid. They are the same for every model."""
 
 import functools
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from rayscan.background.grid import temperature_grid
 from rayscan.common.arrays import Floats
-from rayscan.common.errors import RayscanError
-from rayscan.models.constants import AVOGADRO, K_BOLTZMANN
-from rayscan.network.nuclides import REACTIONS
-from rayscan.network.rate_sets import read_rate_set
-
-# The compilations end here. Nuclei hold under 10⁻¹⁰ of the baryons by then, and once their
-# reactions are on they reach equilibrium within a step.
-T9_HOTTEST = 10.0
+from rayscan.common.numerics.splines import cubic_spline
+from rayscan.models.constants import AVOGADRO
+from rayscan.network.nuclides import Network
+from rayscan.network.own_rates import T9_HOTTEST, T9_UNIT, Rates, rate_table
 
 FORWARD, REVERSE, SPREAD = range(3)
 
+_NEGLIGIBLE = -400.0  # ln of a rate. Products with smaller ones would be subnormal, and slow.
 
-@functools.cache
-def nuclear_rates(rate_set: str, halvings: int) -> Floats:
+
+@functools.lru_cache(32)
+def nuclear_rates(rates: Rates, network: Network, halvings: int) -> Floats:
     """The rates of a compilation by [node, reaction, kind], from cubics in log-log.
 
     FORWARD and REVERSE, times the densities of the nuclei that react, give reactions per cm³ and
-    second. SPREAD is the factor that raises both by 1σ.
+    second. SPREAD is the factor that raises both by 1σ. All three are 0 before the tables begin.
     """
     temperature = temperature_grid(halvings).temperature
-    t9 = temperature / (1e9 * K_BOLTZMANN)
-    on = t9 <= T9_HOTTEST
-    forward, reverse = np.zeros((2, len(t9), len(REACTIONS)))
-    spread = np.ones_like(forward)
-    for index, reaction in enumerate(REACTIONS):
-        table = read_rate_set(rate_set)["rates"][reaction.key]
-        if table["t9"][0] > t9[-1] or table["t9"][-1] < T9_HOTTEST:
-            raise RayscanError(
-                f"The {rate_set} table of {reaction.label} is too short. "
-                f"Extend it to cover T₉ = {t9[-1]:.3g} to {T9_HOTTEST:g}."
-            )
-        spline = CubicSpline(np.log(table["t9"]), np.log([table["rate"], table["spread"]]), axis=1)
-        rate, spread[on, index] = np.exp(spline(np.log(t9[on])))
-        identical_pair = 2 if len(set(reaction.reactants)) == 1 else 1
-        forward[on, index] = rate * reaction.pair_emission / (AVOGADRO * identical_pair)
-        reverse[on, index] = forward[on, index] * reaction.equilibrium_constant(temperature[on])
-    return np.stack([forward, reverse, spread], axis=-1)
+    on = temperature <= T9_HOTTEST * T9_UNIT
+    result = np.zeros((len(temperature), len(network.reactions), 3))
+    for index, reaction in enumerate(network.reactions):
+        table = rate_table(rates, reaction.key)
+        log_rate, log_spread = _logarithms(table, temperature[on] / T9_UNIT)
+        per_mole = AVOGADRO ** (len(reaction.reactants) - 1)
+        forward = log_rate + np.log(reaction.pair_emission / (per_mole * reaction.symmetry))
+        reverse = forward + reaction.log_equilibrium_constant(temperature[on])
+        logarithms = np.transpose([forward, reverse, log_spread])
+        result[on, index] = np.where(logarithms > _NEGLIGIBLE, np.exp(logarithms), 0)
+    return result
+
+
+def _logarithms(table: Mapping[str, Any], t9: Floats) -> tuple[Floats, Floats]:
+    """ln of the rate and of its spread. A table may begin with zeros, below which it is off."""
+    columns = np.array([table["t9"], table["rate"], table["spread"]])
+    if not columns[1].any():
+        return np.full_like(t9, -np.inf), np.zeros_like(t9)
+    known, rate, spread = np.log(columns[:, columns[1] > 0])
+    on = np.log(t9) >= known[0]
+    return (
+        np.where(on, cubic_spline(known, rate)(np.log(t9)), -np.inf),
+        np.where(on, cubic_spline(known, spread)(np.log(t9)), 0),
+    )

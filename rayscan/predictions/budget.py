@@ -5,12 +5,12 @@ import xarray as xr
 from rayscan.models.constants import OMEGA_B_H2, SIGMA_TAU_N, TAU_N
 from rayscan.models.sectors import DarkSector
 from rayscan.network.ensemble import CENTRAL
-from rayscan.network.nuclides import REACTIONS
+from rayscan.network.nuclides import NETWORKS
 from rayscan.network.rate_sets import DEFAULT_RATES
-from rayscan.predictions.nucleosynthesis import abundances, shifts
+from rayscan.predictions.nucleosynthesis import relic_abundances, shifts
 from rayscan.predictions.physics import DEFAULT_NETWORK
 from rayscan.predictions.requests import Request
-from rayscan.predictions.variables import PREDICTIONS, described
+from rayscan.predictions.variables import ABUNDANCES, PREDICTIONS, described
 
 
 def error_budget(
@@ -25,18 +25,18 @@ def error_budget(
     network: str = DEFAULT_NETWORK,
     **parameters: float,
 ) -> xr.Dataset:
-    """How far Y_P and D/H move when each rate, or τ_n, is raised by 1σ (Appendix B).
+    """How far the abundances move when each rate, or τ_n, is raised by 1σ (Appendix B).
 
-    The arguments are those of `predict`, as single numbers. `shift_y_p` and `shift_d_h` run along
-    `reaction`; `y_p` and `d_h` are the central values.
+    The arguments are those of `predict`, as single numbers. `y_p`, `d_h`, `he3_h` and `li7_h` are
+    the central values, and `shift_y_p` and so on run along `reaction`.
     """
     request = Request.of(**locals())
     solution = request.solve()
-    ensemble = abundances(solution.yields.final[0])
+    ensemble = relic_abundances(solution.yields.nuclides, solution.yields.final[0])
     variables: dict = {}
-    for name, label in {"y_p": "Y_P", "d_h": "D/H"}.items():
+    for name, label in ABUNDANCES.items():
         variables[name] = ((), ensemble[name][CENTRAL], PREDICTIONS[name])
         attributes = described(f"shift of {label} for +1σ")
         variables[f"shift_{name}"] = ("reaction", shifts(ensemble[name]), attributes)
-    reactions = [*(reaction.label for reaction in REACTIONS), "τ_n"]
+    reactions = [*(x.label for x in NETWORKS[request.physics.network].reactions), "τ_n"]
     return request.labelled(variables, {"reaction": reactions}, solution.flags)

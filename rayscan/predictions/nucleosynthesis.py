@@ -10,8 +10,14 @@ from rayscan.background.grid import temperature_grid
 from rayscan.background.history import ThermalHistory
 from rayscan.common.arrays import Floats
 from rayscan.models.constants import CRITICAL_DENSITY_OVER_H2, HBAR_C, T_CMB
-from rayscan.network.ensemble import CENTRAL, MEMBERS, solve_network, truncation_error
-from rayscan.network.nuclides import INDEX, NUCLIDES
+from rayscan.network.ensemble import (
+    CENTRAL,
+    Conditions,
+    member_count,
+    solve_ensemble,
+    truncation_error,
+)
+from rayscan.network.nuclides import NETWORKS, NUCLIDES, Network
 from rayscan.network.rates import nuclear_rates
 from rayscan.predictions.physics import Physics
 from rayscan.predictions.variables import ABUNDANCES, covariance_name
@@ -19,7 +25,6 @@ from rayscan.predictions.variables import ABUNDANCES, covariance_name
 # Ω_b h² counts the mass of today's atoms, of which helium holds this fraction of the nucleons.
 _HELIUM = 0.247
 _BARYON_MASS = (1 - _HELIUM) * NUCLIDES["p"].atomic_mass + _HELIUM * NUCLIDES["⁴He"].atomic_mass / 4
-_NUCLEONS = np.array([nuclide.nucleons for nuclide in NUCLIDES.values()], dtype=float)
 
 _BARYON_TOLERANCE = 1e-9
 _DEUTERIUM_TOLERANCE = 1e-4
@@ -41,15 +46,16 @@ def nucleosynthesis(
     history: ThermalHistory, weak: Floats, omega_b_h2: Floats, physics: Physics
 ) -> Yields:
     """Solve the network along a history, with its weak rates [1/τ_n] by [node, direction]."""
-    nuclear = nuclear_rates(physics.rates, history.halvings)
-    density = _baryon_density(history.halvings) * history.compression
+    network = NETWORKS[physics.network]
+    conditions = Conditions(
+        nuclear_rates(physics.rates, network, history.halvings),
+        weak,
+        history.duration,
+        baryon_density(history.halvings) * history.compression,
+    )
     lifetime = physics.tau_n, physics.sigma_tau_n
-    final = np.empty((len(omega_b_h2), len(NUCLIDES), MEMBERS))
-    trajectories = [
-        solve_network(nuclear, weak, history.duration, omega * density, *lifetime, out)
-        for omega, out in zip(omega_b_h2, final, strict=True)
-    ]
-    return Yields(list(NUCLIDES), trajectories, final, _fault(trajectories, final))
+    trajectories, final = solve_ensemble(network, conditions, omega_b_h2, *lifetime)
+    return Yields(network.nuclides, list(trajectories), final, _fault(network, trajectories, final))
 
 
 def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dict[str, Floats]:
@@ -57,8 +63,10 @@ def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dic
 
     They are NaN for a point without yields.
     """
-    missing = np.full((baryons, len(NUCLIDES), MEMBERS), np.nan)
-    ensemble = abundances(np.array([missing if x is None else x.final for x in yields]))
+    network = NETWORKS[physics.network]
+    missing = np.full((baryons, len(network.nuclides), member_count(network)), np.nan)
+    final = np.array([missing if x is None else x.final for x in yields])
+    ensemble = relic_abundances(network.nuclides, final)
     values = {name: members[..., CENTRAL].copy() for name, members in ensemble.items()}
     moved = {name: shifts(ensemble[name]) for name in ABUNDANCES}
     for x, y in itertools.combinations_with_replacement(ABUNDANCES, 2):
@@ -67,15 +75,15 @@ def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dic
     return values
 
 
-def abundances(final: Floats) -> dict[str, Floats]:
+def relic_abundances(nuclides: list[str], final: Floats) -> dict[str, Floats]:
     """What is observed today, from Y by [..., nuclide, member]: t and ⁷Be have decayed."""
-    y = {name: final[..., INDEX[name], :] for name in NUCLIDES}
+    y = {name: final[..., index, :] for index, name in enumerate(nuclides)}
     return {
         "y_p": 4 * y["⁴He"],
         "d_h": y["d"] / y["p"],
         "he3_h": (y["³He"] + y["t"]) / y["p"],
         "li7_h": (y["⁷Li"] + y["⁷Be"]) / y["p"],
-    }
+    } | ({"li6_h": y["⁶Li"] / y["p"]} if "⁶Li" in y else {})
 
 
 def shifts(values: Floats) -> Floats:
@@ -84,16 +92,18 @@ def shifts(values: Floats) -> Floats:
 
 
 @functools.cache
-def _baryon_density(halvings: int) -> Floats:
+def baryon_density(halvings: int) -> Floats:
     """n_B [1/cm³] at the nodes, for Ω_b h² = 1 and a = T_CMB / Tγ."""
     today = CRITICAL_DENSITY_OVER_H2 / _BARYON_MASS / HBAR_C**3
     return today * (temperature_grid(halvings).temperature / T_CMB) ** 3
 
 
-def _fault(trajectories: list[Floats], final: Floats) -> str | None:
+def _fault(network: Network, trajectories: Floats, final: Floats) -> str | None:
     """Each test is written so that NaN fails it."""
-    if not abs(_NUCLEONS @ final - 1).max() < _BARYON_TOLERANCE:
+    nucleons = np.array([NUCLIDES[name].nucleons for name in network.nuclides], float)
+    if not abs(nucleons @ final - 1).max() < _BARYON_TOLERANCE:
         return "baryon number is not conserved"
-    if not all(truncation_error(y) < _DEUTERIUM_TOLERANCE for y in trajectories):
+    deuterium = trajectories[..., network.nuclides.index("d")]
+    if not all(truncation_error(y) < _DEUTERIUM_TOLERANCE for y in deuterium):
         return "deuterium burns too fast for the finest temperature grid"
     return None

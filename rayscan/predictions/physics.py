@@ -1,15 +1,24 @@
 """The inputs to a prediction that are not parameters of the dark sector."""
 
-from typing import Annotated, Any
+import warnings
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, SerializerFunctionWrapHandler, model_serializer
+from pydantic import (
+    BeforeValidator,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
+from rayscan.common.errors import RayscanWarning
 from rayscan.common.ranges import Range
 from rayscan.common.schema import Table, Text, one_of
 from rayscan.models.constants import SIGMA_TAU_N, TAU_N
-from rayscan.network.rate_sets import DEFAULT_RATES, RATE_SETS
+from rayscan.network.nuclides import FULL, KEY, NETWORKS
+from rayscan.network.own_rates import Rates, as_rates
+from rayscan.network.rate_sets import CAVEATS, DEFAULT_RATES
 
-DEFAULT_NETWORK = "key"
+DEFAULT_NETWORK = KEY.name
 _LIFETIME = Range("tau_n", 800, 1000, "s")
 _LIFETIME_ERROR = Range("sigma_tau_n", 0, 20, "s")
 
@@ -17,10 +26,25 @@ _LIFETIME_ERROR = Range("sigma_tau_n", 0, 20, "s")
 class Physics(Table):
     """[physics]: the nuclear rates and network, and the neutron lifetime with its error [s]."""
 
-    rates: Annotated[Text, one_of(RATE_SETS, "rate set")] = DEFAULT_RATES
+    rates: Annotated[Rates, BeforeValidator(as_rates)] = DEFAULT_RATES
     tau_n: Annotated[float, BeforeValidator(_LIFETIME.check_one)] = TAU_N
     sigma_tau_n: Annotated[float, BeforeValidator(_LIFETIME_ERROR.check_one)] = SIGMA_TAU_N
-    network: Annotated[Text, one_of([DEFAULT_NETWORK], "network")] = DEFAULT_NETWORK
+    network: Annotated[Text, one_of(NETWORKS, "network")] = DEFAULT_NETWORK
+
+    @model_validator(mode="after")
+    def _warn_of_rates_that_mislead(self) -> Self:
+        if caveat := CAVEATS.get(self.rate_set):
+            warnings.warn(f"{self.rate_set}: {caveat}", RayscanWarning, stacklevel=1)
+        replaced = () if isinstance(self.rates, str) else self.rates.reactions
+        acting = NETWORKS[self.network].reactions
+        if idle := [x.label for x in FULL.reactions if x.key in replaced and x not in acting]:
+            warnings.warn(
+                f"The {self.network} network lacks {', '.join(idle)}, so your table has no effect. "
+                f"Choose the {FULL.name} network to use it.",
+                RayscanWarning,
+                stacklevel=1,
+            )
+        return self
 
     @model_serializer(mode="wrap")
     def _without_default_network(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -28,9 +52,14 @@ class Physics(Table):
         return {key: x for key, x in dump(self).items() if (key, x) != ("network", DEFAULT_NETWORK)}
 
     @property
+    def rate_set(self) -> str:
+        """The published set that the rates are, or start from."""
+        return self.rates if isinstance(self.rates, str) else self.rates.base
+
+    @property
     def attributes(self) -> dict[str, Any]:
         """What every result records of it, as text and numbers."""
-        return dict(self)
+        return dict(self) | {"rates": str(self.rates)}
 
 
 def physics_in_words(attributes: dict[str, Any]) -> str:

@@ -1,7 +1,9 @@
 """What shaped the numbers in a store."""
 
+import dataclasses
 import hashlib
 import importlib.metadata
+import json
 import platform
 from datetime import UTC, datetime
 from typing import Any
@@ -11,22 +13,45 @@ from rayscan.common.errors import InputError
 from rayscan.common.folders import DATA_FOLDER
 from rayscan.common.numerics.kernel_cache import source_checksum
 from rayscan.common.paths import PathLike
+from rayscan.network.nuclides import FULL, NETWORKS, NUCLIDES, Network
+from rayscan.network.rate_sets import FURTHER_RATES, rate_set_file
 from rayscan.predictions.physics import Physics
 
 # Raise this with any change of code that moves a prediction. Old stores then stay open to
 # analysis, but are not resumed, because they would mix two calculations.
 NUMERICS_REVISION = 1
 
+# Stores of format 1 know the key network by the checksum of a file that held nothing else.
+_AS_IN_FORMAT_1 = {
+    "b86cfb430e9a125a5872fc35f6e2d5df5d083ceeedcdca651b4709f3fc1a5af6": (
+        "186039364c4c69774698f9f512c87135c1b563f44e7a583e78c6b8644f40285b"
+    )
+}
+
 _LIBRARIES = ("numpy", "scipy", "numba", "ray", "xarray", "zarr")
 
 
 def physics_identity(physics: Physics) -> dict[str, str]:
-    """What must be the same for all points of a store that uses this rate set."""
-    identity = {"numerics revision": str(NUMERICS_REVISION)}
-    for name in ("network.toml", "electron_mass_factors.toml", f"rates/{physics.rates}.toml"):
-        text = (DATA_FOLDER / name).read_text("utf-8")
-        identity[f"physics data {name}"] = hashlib.sha256(text.encode()).hexdigest()
-    return identity
+    """What must be the same for all points of a store. A user's own rates are in its settings."""
+    files = [DATA_FOLDER / "electron_mass_factors.toml", rate_set_file(physics.rate_set)]
+    files += [FURTHER_RATES] if physics.network == FULL.name else []
+    checksums = {"network.toml": _network_checksum(NETWORKS[physics.network])} | {
+        file.relative_to(DATA_FOLDER).as_posix(): _checksum(file.read_text("utf-8"))
+        for file in files
+    }
+    data = {f"physics data {name}": checksum for name, checksum in checksums.items()}
+    return {"numerics revision": str(NUMERICS_REVISION), **data}
+
+
+def _network_checksum(network: Network) -> str:
+    """Of the part of network.toml that this network uses."""
+    parts = *(NUCLIDES[name] for name in network.nuclides), *network.reactions, *network.decays
+    checksum = _checksum(json.dumps([*map(dataclasses.astuple, parts)]))
+    return _AS_IN_FORMAT_1.get(checksum, checksum)
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def check_physics(store: PathLike, physics: Physics, stored: dict[str, str]) -> None:

@@ -6,20 +6,20 @@ from scipy.interpolate import CubicSpline
 import rayscan
 from rayscan.background.grid import temperature_grid
 from rayscan.models.constants import AVOGADRO, K_BOLTZMANN
-from rayscan.network.nuclides import INDEX, NUCLIDES, PHOTON, REACTIONS
+from rayscan.network.nuclides import FULL, NETWORKS, NUCLIDES, reaction_named
 from rayscan.network.rates import FORWARD, REVERSE, nuclear_rates
 
-BY_KEY = {reaction.key: reaction for reaction in REACTIONS}
 STANDARD = rayscan.DarkSector()
 
 
-@pytest.mark.parametrize("reaction", REACTIONS, ids=BY_KEY)
 @pytest.mark.parametrize("quantity", ["nucleons", "charge"])
-def test_every_reaction_conserves(reaction, quantity):
+def test_every_reaction_conserves(quantity):
     def total(names):
-        return sum(getattr(NUCLIDES[name], quantity) for name in names if name != PHOTON)
+        return sum(getattr(NUCLIDES[name], quantity) for name in names)
 
-    assert total(reaction.reactants) == total(reaction.products)
+    assert len({reaction.label for reaction in FULL.reactions}) == 61
+    for reaction in FULL.reactions:
+        assert total(reaction.reactants) == total(reaction.nuclei_made), reaction.label
 
 
 @pytest.mark.parametrize(
@@ -30,45 +30,48 @@ def test_every_reaction_conserves(reaction, quantity):
         ("tdan", 5.5369, 0, -204.124, 1),
         ("He3aBe7g", 1.11289e10, 1.5, -18.4179, 1),
         ("Li7paa", 4.6898, 0, -201.295, 1 / 2),
+        ("daLi6g", 1.53053e10, 1.5, -17.1023, 1),
+        ("Be7daap", 9.9655197e-10, -1.5, -194.56042, 1 / 2),
+        ("Be7He3ppaa", 1.2201e-19, -3, -130.8113, 1 / 4),
     ],
 )
 def test_reverse_rates_match_primats_coefficients(key, alpha, beta, gamma, symmetry):
     t9 = 10.0
-    published = alpha * t9**beta * np.exp(gamma / t9) * symmetry * (AVOGADRO if beta else 1)
-    ours = BY_KEY[key].equilibrium_constant(np.array(t9 * 1e9 * K_BOLTZMANN))
-    assert ours / published == pytest.approx(1, rel=1e-3)
+    published = alpha * t9**beta * np.exp(gamma / t9) * symmetry * AVOGADRO ** (beta / 1.5)
+    ours = reaction_named(key).log_equilibrium_constant(np.array(t9 * 1e9 * K_BOLTZMANN))
+    assert np.exp(ours) / published == pytest.approx(1, rel=1e-3)
 
 
-def test_the_kernel_agrees_with_scipys_stiff_solver():
-    history = rayscan.history(rayscan.dark_photon("dirac"), 0.2, 3.0, 0.03)
+@pytest.mark.parametrize("network", NETWORKS.values(), ids=NETWORKS)
+def test_the_kernel_agrees_with_scipys_stiff_solver(network):
+    history = rayscan.history(rayscan.dark_photon("dirac"), 0.2, 3.0, 0.03, network=network.name)
     span = np.flatnonzero((history.t_gamma < 0.3) & (history.t_gamma > 0.012))
     time = history.time.values[span]
-    rates = nuclear_rates("primat", 4)[span]
+    rates = nuclear_rates("primat", network, 4)[span]
     assert np.array_equal(temperature_grid(4).temperature, history.t_gamma)
     # The critical density over h² [MeV/cm³], and the mean mass of a baryon [MeV].
     density = 0.03 * 1.05367e-2 / 937.132 / history.scale_factor.values[span, None] ** 3
-    weak = [history.n_to_p[span], history.p_to_n[span]]
-    table = np.column_stack([rates[..., FORWARD], rates[..., REVERSE], density, *weak])
-    spline = CubicSpline(np.log(time), np.log(table.clip(1e-100)))
+    decays = np.tile([np.log(2) / x.half_life for x in network.decays], (len(span), 1))
+    forward = [history.n_to_p[span], rates[..., FORWARD], decays]
+    reverse = [history.p_to_n[span], rates[..., REVERSE], 0 * decays]
+    table = np.column_stack([density, *forward, *reverse])
+    spline = CubicSpline(np.log(time), np.log(table.clip(1e-200)))
+
+    sides = [(["n"], ["p"]), *((x.reactants, x.products) for x in network.reactions)]
+    sides += [([x.parent], x.products) for x in network.decays]
+    ins, outs = np.array(
+        [[[side.count(x) for x in network.nuclides] for side in pair] for pair in sides]
+    ).swapaxes(0, 1)
 
     def change(t, y):
         values = np.exp(spline(np.log(t)))
-        n_b, n_to_p, p_to_n = values[-3:]
-        dy = np.zeros(len(y))
-        dy[:2] = np.array([-1, 1]) * (n_to_p * y[0] - p_to_n * y[1])
-        for reaction, forward, reverse in zip(REACTIONS, values, values[12:], strict=False):
-            ins, outs = (
-                [INDEX[x] for x in side if x != PHOTON]
-                for side in (reaction.reactants, reaction.products)
-            )
-            flux = (forward * np.prod(n_b * y[ins]) - reverse * np.prod(n_b * y[outs])) / n_b
-            np.subtract.at(dy, ins, flux)
-            np.add.at(dy, outs, flux)
-        return dy
+        n_b, (there, back) = values[0], values[1:].reshape(2, -1)
+        flux = there * ((n_b * y) ** ins).prod(axis=1) - back * ((n_b * y) ** outs).prod(axis=1)
+        return flux @ (outs - ins) / n_b
 
     start, end = history.abundance.values[span[[0, -1]]]
-    solved = solve_ivp(change, time[[0, -1]], start, "BDF", rtol=1e-7, atol=1e-18)
-    np.testing.assert_allclose(end, solved.y[:, -1], rtol=2e-4)
+    solved = solve_ivp(change, time[[0, -1]], start, "BDF", rtol=1e-7, atol=1e-22)
+    np.testing.assert_allclose(end, solved.y[:, -1], rtol=2e-4, atol=1e-24)
 
 
 @pytest.mark.parametrize(

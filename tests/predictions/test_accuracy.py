@@ -6,7 +6,7 @@ import pytest
 
 import rayscan
 from rayscan import DarkSector, Species, dark_photon
-from rayscan.network.nuclides import NUCLIDES
+from rayscan.network.nuclides import KEY, NUCLIDES
 from rayscan.predictions import nucleosynthesis, solver
 from rayscan.predictions.physics import Physics
 from support import model_of, reference, shared_file
@@ -50,7 +50,7 @@ def test_halving_the_steps_changes_little_anywhere_in_the_domain(model):
 
 @pytest.mark.parametrize("model", MODELS, ids=range(len(MODELS)))
 def test_baryon_number_is_conserved_at_every_step(model):
-    nucleons = [nuclide.nucleons for nuclide in NUCLIDES.values()]
+    nucleons = [NUCLIDES[name].nucleons for name in KEY.nuclides]
     for m_chi, delta_n_nu in zip(MASSES, RADIATION, strict=True):
         solution = solver.Solver(model, Physics()).solve(
             {"m_chi": m_chi, "delta_n_nu": delta_n_nu}, BARYONS

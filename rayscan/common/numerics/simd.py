@@ -1,116 +1,146 @@
-"""A number type for kernels that holds several floats, and computes on all of them at once.
+"""Plain arithmetic, compiled into vector instructions that solve `LANES` problems at once.
 
-Code that is written for one float then solves `LANES` problems, in the processor's vector
-instructions. Packs support + − × ÷, with each other and with floats.
+A `traced` function runs once, while its kernel is compiled, with packs in place of numbers. Each
+sum or product of packs leaves an instruction. Loops, lookups and products with 0 or 1 leave none,
+so a sparse matrix costs only its entries.
 """
 
-import operator
+import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
-from numba.extending import type_callable as typed
+from numba.core import cgutils, registry
+from numba.extending import intrinsic, register_jitable
 
-LANES = 16
+from rayscan.common.arrays import Floats
 
-Pack = Any
-"""In annotations: `LANES` floats."""
-Packs = Any
-"""In annotations: an array of packs."""
+# One register: wider packs leave too few registers, and are slower.
+LANES = 8 if "+avx512f" in registry.cpu_target.target_context.codegen().magic_tuple()[-1] else 4
 
+_CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
 
 
-class _PackType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Pack")
+@dataclass(frozen=True, eq=False)
+class Pack:
+    """`LANES` floats, which compute with each other and with constants as one float would."""
 
-    def can_convert_from(self, typing_context: Any, other: Any) -> Any:
-        return typing_context.can_convert(other, types.float64)
+    builder: ir.IRBuilder
+    value: ir.Value
 
+    @classmethod
+    def filled(cls, builder: ir.IRBuilder, scalar: ir.Value) -> "Pack":
+        """A pack with the same value in every lane."""
+        first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+        lanes = ir.VectorType(ir.IntType(32), LANES)(None)
+        return cls(builder, builder.shuffle_vector(first, first, lanes))
 
-_PACK = _PackType()
+    def __add__(self, other: "Pack | float") -> "Pack":
+        return self if other == 0 else self._emit("fadd", self, other)
 
+    def __sub__(self, other: "Pack | float") -> "Pack":
+        return self if other == 0 else self._emit("fsub", self, other)
 
-@register_model(_PackType)
-class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, pack_type: Any) -> None:
-        super().__init__(manager, pack_type, _VECTOR)
+    def __rsub__(self, other: float) -> "Pack":
+        return -self + other
 
+    def __neg__(self) -> "Pack":
+        return Pack(self.builder, self.builder.fneg(self.value))
 
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    empty = ir.VectorType(scalar.type, LANES)(ir.Undefined)
-    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, _INDICES(None))
+    def __mul__(self, other: "Pack | float") -> "Pack | float":
+        if other == 0:
+            return 0
+        return self if other == 1 else self._emit("fmul", self, other)
 
+    def __rtruediv__(self, other: float) -> "Pack":
+        return self._emit("fdiv", other, self)
 
-@lower_cast(types.Float, _PackType)
-def _float_as_pack(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _broadcast(builder, value)
+    __radd__, __rmul__ = __add__, __mul__
 
-
-def _define(function: Callable[..., Any], instruction: str) -> None:
-    @typed(function)
-    def result_type(context: Any) -> Any:
-        return lambda left, right: _PACK if _PACK in (left, right) else None
-
-    @lower_builtin(function, _PackType, _PackType)
-    @lower_builtin(function, _PackType, types.Float)
-    @lower_builtin(function, types.Float, _PackType)
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        operands = [context.cast(builder, value, kind, _PACK) for value, kind in pairs]
-        # These flags let the compiler drop products with a matrix's zeros.
-        return getattr(builder, instruction)(*operands, flags=("contract", "nsz", "nnan"))
-
-
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _instruction)
-    _define(getattr(operator, f"i{_name}"), _instruction)
+    def _emit(self, instruction: str, *operands: "Pack | float") -> "Pack":
+        # A product may fuse with a sum. No further licence is given, so NaN passes through.
+        value = getattr(self.builder, instruction)(*map(_vector, operands), flags=("contract",))
+        return Pack(self.builder, value)
 
 
-@intrinsic(prefer_literal=True)
-def pack_array(typing_context: Any, rows: Any, columns: Any) -> Any:
-    """An uninitialised array of packs, on the stack. Its shape must be known when compiling."""
-    array_type = types.Array(_PACK, 2, "C")
-    shape = [rows.literal_value, columns.literal_value]
+@dataclass(frozen=True)
+class Packs:
+    """An array of floats: `a[i, :]` is a pack of its last axis, and `a[i, j]` fills every lane."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        size = context.get_abi_sizeof(_VECTOR)
-        array = context.make_array(array_type)(context, builder)
-        context.populate_array(
-            array,
-            data=cgutils.alloca_once(builder, _VECTOR, size=shape[0] * shape[1]),
-            shape=[cgutils.intp_t(length) for length in shape],
-            strides=[cgutils.intp_t(size * shape[1]), cgutils.intp_t(size)],
-            itemsize=cgutils.intp_t(size),
-            meminfo=None,
-        )
-        return array._getvalue()
+    context: Any
+    builder: ir.IRBuilder
+    kind: types.Array
+    value: ir.Value
 
-    return array_type(rows, columns), emit
+    def __getitem__(self, index: Any) -> Pack:
+        loaded = self.builder.load(self._address(index), align=8)
+        return (Pack if loaded.type == _VECTOR else Pack.filled)(self.builder, loaded)
 
+    def __setitem__(self, index: Any, pack: Pack | float) -> None:
+        self.builder.store(_vector(pack), self._address(index), align=8)
 
-@intrinsic
-def one_except(typing_context: Any, index: Any, value: Any) -> Any:
-    """A pack of ones, with `value` in lane `index`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        here = builder.icmp_signed("==", _broadcast(builder, values[0]), _INDICES([*range(LANES)]))
-        return builder.select(here, _broadcast(builder, values[1]), _VECTOR([1.0] * LANES))
-
-    return _PACK(types.int32, types.float64), emit
+    def _address(self, index: Any) -> ir.Value:
+        index = index if isinstance(index, tuple) else (index,)
+        whole = isinstance(index[-1], slice)
+        places = [*index[:-1], 0] if whole else index
+        places = [x if isinstance(x, ir.Value) else cgutils.intp_t(int(x)) for x in places]
+        array = self.context.make_array(self.kind)(self.context, self.builder, self.value)
+        first = cgutils.get_item_pointer(self.context, self.builder, self.kind, array, places)
+        return self.builder.bitcast(first, _VECTOR.as_pointer()) if whole else first
 
 
-@intrinsic
-def lane(typing_context: Any, pack: Any, index: Any) -> Any:
-    """The float in lane `index` of a pack."""
+def traced(function: Callable[..., None]) -> Callable[..., None]:
+    """Make a function of packs callable from kernels. It leaves its results in arrays.
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
+    Contiguous arrays arrive as `Packs`, floats as packs, and integers as indices without
+    arithmetic. Tuples may hold any of these. Text must be known when compiling.
+    """
 
-    return types.float64(_PACK, types.int32), emit
+    def typer(typing_context: Any, *kinds: Any) -> Any:
+        def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+            # Packs spill onto the stack. llvmlite writes its alignment only beside some attribute.
+            builder.function.attributes.alignstack = _CACHE_LINE
+            builder.function.attributes.add("nounwind")
+            pairs = zip(signature.args, values, strict=True)
+            function(*(_argument(context, builder, kind, value) for kind, value in pairs))
+
+        return types.void(*kinds), emit
+
+    first = inspect.Parameter("typing_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    parameters = inspect.signature(function).parameters.values()
+    typer.__signature__ = inspect.Signature([first, *parameters])  # type: ignore[attr-defined]
+    return intrinsic(prefer_literal=True)(typer)
+
+
+@register_jitable
+def aligned_empty(shape: tuple[int, int, int]) -> Floats:
+    """An array whose packs do not straddle the processor's cache lines."""
+    size = shape[0] * shape[1] * shape[2]
+    memory = np.empty(size + _CACHE_LINE // 8)
+    start = -np.int64(memory.ctypes.data) % _CACHE_LINE // 8
+    return memory[start : start + size].reshape(shape)
+
+
+def _argument(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
+    match kind:
+        case types.Array(layout="C", dtype=types.float64):
+            return Packs(context, builder, kind, value)
+        case types.Float():
+            return Pack.filled(builder, value)
+        case types.BaseTuple():
+            pairs = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            items = [_argument(context, builder, *pair) for pair in pairs]
+            return kind.instance_class(*items) if isinstance(kind, types.BaseNamedTuple) else items
+        case types.Integer():
+            return value
+        case types.StringLiteral():
+            return kind.literal_value
+    raise TypeError(f"A traced function cannot take {kind}.")
+
+
+def _vector(operand: Pack | float) -> ir.Value:
+    return operand.value if isinstance(operand, Pack) else _VECTOR([float(operand)] * LANES)
