@@ -1,7 +1,7 @@
 """`ds.rayscan`: the analysis of a scan, or of the models selected from it."""
 
 from collections.abc import Callable, Sequence
-from typing import overload
+from typing import TypeVar, overload
 
 import numpy as np
 import xarray as xr
@@ -9,17 +9,20 @@ from numpy.typing import ArrayLike
 
 from rayscan.analysis import summaries, table_one, views
 from rayscan.analysis.fits import Fit
-from rayscan.analysis.limits import BEST_FIT_VARIABLES, find_best_fit
 from rayscan.analysis.study import Data, Study
+from rayscan.common.arguments import given
 from rayscan.common.arrays import Floats
+from rayscan.common.names import resolve
 from rayscan.common.ranges import Range
-from rayscan.models.parameters import UNIVERSAL
+from rayscan.models.parameters import BARYON_DENSITY
 from rayscan.models.sectors import DarkSector
-from rayscan.predictions.variables import described
 from rayscan.reports.formats import render
 from rayscan.reports.limits import table_report
-from rayscan.scans.axes import levels as usual_levels
+from rayscan.reports.results import all_caveats
 from rayscan.scans.files import Config
+from rayscan.scans.settings import LEVEL, checked_levels
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 class ScanAccessor:
@@ -28,6 +31,9 @@ class ScanAccessor:
     `data` is a combination of data sets, such as "planck+bbn". A list of them gives the result a
     dimension `data`, and so does None, which stands for the targets of the scan. `config` is a
     scan file, or its mapping, that defines data sets of your own.
+
+    Each result has the physics in its attributes. Where its `status` is not "ok", its `note` and a
+    RayscanWarning say what qualifies it.
     """
 
     def __init__(self, scan: xr.Dataset) -> None:
@@ -40,38 +46,66 @@ class ScanAccessor:
         return self._study().settings.models
 
     def delta_chi2(self, data: Data = None, *, config: Config | None = None) -> xr.DataArray:
-        """Δχ² at each point, above its model's minimum and profiled over Ω_b h²."""
+        """Δχ² at each point, above its model's minimum and at the best profiled parameters."""
         values = self._per_point(data, config, lambda fit: fit.delta_chi2)
         return values.rename("delta_chi2").assign_attrs(views.DELTA_CHI2)
+
+    def profiled(
+        self, parameter: str, data: Data = None, *, config: Config | None = None
+    ) -> xr.DataArray:
+        """The value of a profiled parameter that fits each point best."""
+        axes = self._study().box.axes
+        name = resolve(parameter, axes, "parameter")
+        values = self._per_point(data, config, lambda fit: fit.best_values(name))
+        attributes = views.profiled_attributes(axes[name].parameter)
+        return values.rename(f"profiled_{name}").assign_attrs(attributes)
 
     def profiled_omega_b_h2(
         self, data: Data = None, *, config: Config | None = None
     ) -> xr.DataArray:
         """The Ω_b h² that fits each point best."""
-        values = self._per_point(data, config, lambda fit: fit.profile.omega_b_h2)
-        return values.rename("profiled_omega_b_h2").assign_attrs(views.PROFILED_BARYONS)
+        return self.profiled(BARYON_DENSITY.name, data, config=config)
 
     def best_fit(self, data: Data = None, *, config: Config | None = None) -> xr.Dataset:
-        """Each model's least χ² and its parameters. An unconstrained mass is NaN."""
+        """Each model's least χ² and its parameters. One that is unconstrained is NaN."""
         study = self._study(config)
-        result = summaries.by_model_and_data(
-            study,
-            study.combinations(data),
-            BEST_FIT_VARIABLES,
-            lambda points, combination: find_best_fit(study.fit(points, combination)),
-        )
-        return result.isel(_lone(data))
+        result = summaries.best_fits(study, study.combinations(data))
+        return summaries.warn_of_caveats(result).isel(_lone(data))
 
     def limits(
-        self, data: Data = None, *, delta_n_nu: float | None = None, config: Config | None = None
+        self,
+        data: Data = None,
+        *,
+        delta_n_nu: float | None = None,
+        level: float | None = None,
+        config: Config | None = None,
     ) -> xr.Dataset:
-        """Each model's 95% lower limit `m_chi_min` [MeV], with its numerical error.
+        """Each model's lower limit `m_chi_min` [MeV], with its numerical error.
 
-        `delta_n_nu=0` holds dark radiation at zero, which leaves one degree of freedom. Where
-        `status` is not "ok", `note` and a RayscanWarning say what qualifies the limit.
+        It is the least mass at which Δχ² is within `level`: by default the highest of the scan,
+        for 95%. `m_chi_max` is the greatest, if the box holds it. `delta_n_nu=0` holds dark
+        radiation at zero, which leaves one degree of freedom.
         """
         study = self._study(config)
-        result = summaries.limits(study, study.combinations(data), delta_n_nu)
+        level = None if level is None else LEVEL.check_one(level)
+        result = summaries.limits(study, study.combinations(data), delta_n_nu, level)
+        return summaries.warn_of_caveats(result).isel(_lone(data))
+
+    def intervals(
+        self,
+        data: Data = None,
+        *,
+        levels: Sequence[float] | None = None,
+        config: Config | None = None,
+    ) -> xr.Dataset:
+        """`low` and `high` by refined `parameter` and by `level`, with all others profiled.
+
+        The levels of Δχ² are 1 and 4 by default, for 68% and 95%. An end is NaN where the box cuts
+        the interval.
+        """
+        study = self._study(config)
+        wanted = study.box.interval_levels if levels is None else checked_levels(levels)
+        result = summaries.intervals(study, study.combinations(data), wanted)
         return summaries.warn_of_caveats(result).isel(_lone(data))
 
     @overload
@@ -93,7 +127,7 @@ class ScanAccessor:
         limits = table_one.with_published(limits, study.settings)
         if format is None:
             return table_one.arranged(limits).isel(_lone(data))
-        return render(table_report(limits, study.settings.axes), format)
+        return render(table_report(limits, study.box), format)
 
     def status(self) -> xr.Dataset:
         """Each model's points, failures and depth so far, beside its present limits."""
@@ -106,30 +140,16 @@ class ScanAccessor:
         levels: Sequence[float] | None = None,
         config: Config | None = None,
     ) -> xr.Dataset:
-        """The contours of Δχ², by default for 68% and 95%, as `m_chi` and `delta_n_nu` by `vertex`.
+        """The contours of Δχ², by default for 68% and 95%, as the refined parameters by `vertex`.
 
         The vertices of one `line` are in order, and share their `model`, `data` and `level`.
         """
         study = self._study(config)
-        wanted = usual_levels(study.settings.axes.lattice) if levels is None else levels
+        wanted = study.box.levels if levels is None else levels
         wanted = Range("A level", 0, np.inf).check(wanted).ravel().tolist()
-        lines = [
-            ({"model": name, "data": combination, "level": level}, vertices)
-            for name, points in study.models.items()
-            for combination in study.combinations(data)
-            for level, vertices in views.contour_lines(study.fit(points, combination), wanted)
-        ]
-        line = np.repeat(np.arange(len(lines)), [len(vertices) for _, vertices in lines])
-        vertices = np.vstack([np.empty((0, 2)), *(vertices for _, vertices in lines)])
-        coords: dict[str, tuple] = {
-            key: ("vertex", np.array([labels[key] for labels, _ in lines])[line])
-            for key in ("model", "data", "level")
-        }
-        variables = {
-            name: ("vertex", values, UNIVERSAL[name].attributes)
-            for name, values in zip(("m_chi", "delta_n_nu"), vertices.T, strict=True)
-        }
-        return xr.Dataset(variables, coords | {"line": ("vertex", line, described("line number"))})
+        combinations = study.combinations(data)
+        lines = views.contours(study, combinations, wanted)
+        return _judged(lines, study, combinations, max(wanted, default=None))
 
     def grid(
         self,
@@ -138,18 +158,21 @@ class ScanAccessor:
         m_chi: ArrayLike | None = None,
         delta_n_nu: ArrayLike | None = None,
         config: Config | None = None,
+        **parameters: ArrayLike,
     ) -> xr.Dataset:
-        """The predictions and `delta_chi2`, interpolated to a regular (m_chi, delta_n_nu) grid.
+        """The predictions and `delta_chi2`, interpolated to a grid of the refined parameters.
 
-        Give values inside the box to choose the grid. Several models add a dimension `model`.
+        Give values inside the box, by name, to choose the grid. Several models add a dimension
+        `model`.
         """
         study = self._study(config)
-        axes = views.grid_axes(study.settings.axes, m_chi, delta_n_nu)
-        grids = [
-            views.model_grid(study, points, study.combinations(data), *axes)
-            for points in study.models.values()
-        ]
-        return (xr.concat(grids, "model") if len(grids) > 1 else grids[0]).isel(_lone(data))
+        values = views.grid_values(
+            study.box, given(m_chi=m_chi, delta_n_nu=delta_n_nu) | parameters
+        )
+        combinations = study.combinations(data)
+        grids = [views.model_grid(study, x, combinations, values) for x in study.models.values()]
+        grid = xr.concat(grids, "model") if len(grids) > 1 else grids[0]
+        return _judged(grid, study, combinations).isel(_lone(data))
 
     def _study(self, config: Config | None = None) -> Study:
         if config is not None:
@@ -162,12 +185,22 @@ class ScanAccessor:
     ) -> xr.DataArray:
         study = self._study(config)
         combinations, models = study.combinations(data), study.models.values()
-        values = np.empty((len(combinations), self._scan.sizes["point"]))
+        values = np.full((len(combinations), self._scan.sizes["point"]), np.nan)
         for row, combination in zip(values, combinations, strict=True):
             for points in (points for points in models if len(points.rows)):
                 row[points.rows] = pick(study.fit(points, combination))
-        result = xr.DataArray(values, self._scan["n_eff"].coords, dims=("data", "point"))
-        return result.assign_coords(data=combinations).isel(_lone(data))
+        result = xr.DataArray(values, self._scan["lattice_key"].coords, dims=("data", "point"))
+        return _judged(result.assign_coords(data=combinations), study, combinations).isel(
+            _lone(data)
+        )
+
+
+def _judged(
+    result: Labelled, study: Study, data: list[str], level: float | None = None
+) -> Labelled:
+    """A result that has no row for each model, with the physics and all caveats as attributes."""
+    verdicts = summaries.warn_of_caveats(summaries.verdicts(study, data, level), stacklevel=4)
+    return result.assign_attrs(verdicts.attrs | all_caveats(verdicts))
 
 
 def _lone(data: Data) -> dict[str, int]:

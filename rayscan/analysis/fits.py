@@ -1,51 +1,72 @@
 """The stored points of one model, and their fit to one combination of data."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rayscan.common.arrays import Floats, Ints
 from rayscan.common.errors import InputError
-from rayscan.likelihood.joint import NEEDS, Likelihood
-from rayscan.likelihood.profile import Profile, profile
-from rayscan.scans.axes import Axes
+from rayscan.likelihood.joint import Likelihood
+from rayscan.likelihood.profile import Profile
+from rayscan.scans.box import Box
+from rayscan.scans.profiling import Nodes
+from rayscan.scans.record import NEEDS_ALL_ERRORS
 from rayscan_engine.lattice import Lattice
 from rayscan_engine.mesh import IncompleteMesh, Mesh
-from rayscan_engine.surface import Surface
+from rayscan_engine.surface import Part, Reach, Surface
 
-_ROWS_AT_ONCE = 32768  # bounds the memory
+LOW, HIGH = 0, 1
 
 
 @dataclass(frozen=True)
 class ModelPoints:
-    """The `rows` of a scan's `columns` that belong to one model."""
+    """The `rows` of a scan that belong to one model."""
 
     name: str
     rows: Ints
     columns: Mapping[str, np.ndarray]
-    axes: Axes
+    """Of these rows alone"""
+    box: Box
+    nodes: Nodes
+    """Those of the box that have not been selected away"""
     finished: bool
-    whole: bool
-    """Whether no stored point has been selected away"""
+    stored: int
+    """How many points the store has"""
 
     def mesh(self, lattice: Lattice) -> Mesh:
         """The cells that the points make up."""
         try:
-            return Mesh(lattice, self.columns["lattice_key"][self.rows])
+            return Mesh(lattice, self.columns["lattice_key"])
         except IncompleteMesh:
             raise NotCovered(
                 f"The scan has not covered the box of {self.name!r} yet. Wait for it, or resume it."
             ) from None
 
+    @functools.cached_property
+    def values(self) -> dict[str, Floats]:
+        """The parameters that have no nodes, at each point."""
+        return self.box.values(self.box.lattice.position(self.columns["lattice_key"]))
+
     def profile(self, likelihood: Likelihood) -> Profile:
-        """Each point at its best Ω_b h²."""
-        parts = []
-        for rows in np.array_split(self.rows, len(self.rows) // _ROWS_AT_ONCE + 1):
-            predictions = {name: self.columns[name][rows] for name in NEEDS}
-            parts.append(profile(likelihood, predictions, self.columns["omega_b_h2"]))
-        return Profile(*map(np.concatenate, zip(*parts, strict=True)))
+        """Each point at the best values of its profiled parameters."""
+        if not set(likelihood.needs) <= self.columns.keys():
+            raise InputError(NEEDS_ALL_ERRORS)
+        return self.nodes.profile(likelihood, {**self.values, **self.columns})
+
+    def check_whole(self) -> None:
+        """Refuse points that are not just those of the store."""
+        if len(self.rows) < self.stored:
+            raise InputError(
+                f"Some points of {self.name!r} have been selected away, but Δχ² is measured over "
+                "the whole box. Select only by model here, and select from the result."
+            )
+        if len(self.rows) > self.stored:
+            raise InputError(
+                f"{self.name!r} has more points than its store, as if scans had been joined. "
+                "Analyse each scan on its own, and join the results."
+            )
 
 
 class NotCovered(InputError):
@@ -55,27 +76,90 @@ class NotCovered(InputError):
 class Fit:
     """χ² over a model's box, or over one line of it."""
 
-    def __init__(self, points: ModelPoints, likelihood: Likelihood, lattice: Lattice) -> None:
-        if not points.whole:
-            raise InputError(
-                f"Some points of {points.name!r} have been selected away, but Δχ² is measured over "
-                "the whole box. Select only by model here, and select from the result."
-            )
-        self.points, self.axes, self.lattice = points, points.axes, lattice
-        self.mesh = points.mesh(lattice)
+    def __init__(self, points: ModelPoints, likelihood: Likelihood, box: Box) -> None:
+        points.check_whole()
+        self.points, self.box = points, box
+        self.mesh = points.mesh(box.lattice)
         self.profile = points.profile(likelihood)
         self.surface = Surface(self.mesh, self.profile.residuals)
+        self._regions: dict[float, Region] = {}
 
     @functools.cached_property
     def delta_chi2(self) -> Floats:
         """At each of the model's points."""
         return np.square(self.profile.residuals).sum(axis=-1) - self.surface.minimum.chi2
 
-    def delta_chi2_on(self, m_chi: Floats, delta_n_nu: Floats) -> Floats:
-        """By [m_chi, ΔNν], for values inside the box."""
-        chi2 = self.surface.chi2(self.axes.places(m_chi, delta_n_nu))
-        return np.maximum(chi2 - self.surface.minimum.chi2, 0).reshape(len(m_chi), -1)
+    def delta_chi2_on(self, values: Sequence[Floats]) -> Floats:
+        """On the grid of these values along the box's `plane`."""
+        chi2 = self.surface.chi2(self.box.places(values))
+        return np.maximum(chi2 - self.surface.minimum.chi2, 0).reshape([len(x) for x in values])
 
-    def parameters(self, place: Floats) -> tuple[float, float]:
-        """(m_chi, ΔNν) at a place in the unit square."""
-        return float(self.axes.mass(place[0])), float(self.axes.radiation(place[1]))
+    def region(self, level: float) -> "Region":
+        """Where Δχ² is at most `level`."""
+        if level not in self._regions:
+            self._regions[level] = Region(self, level, self.surface.parts(level))
+        return self._regions[level]
+
+    def best_values(self, name: str) -> Floats:
+        """Any parameter at each point: if it is profiled, the value that fits best."""
+        for axis, places in zip(self.points.nodes.profiled, self.profile.places.T, strict=True):
+            if axis.name == name:
+                return axis.value(places)
+        if name in self.points.values:
+            return self.points.values[name]
+        return np.full(len(self.points.rows), self.points.nodes.values[name][0])
+
+    def value_at(self, name: str, place: Floats) -> float:
+        """Any parameter at one place in the unit square."""
+        if name not in self.points.nodes.values:
+            return float(self.box.values(place)[name])
+        value = self.mesh.interpolate(self.best_values(name)[:, None], place[None]).item()
+        nodes = self.points.nodes.values[name]
+        return float(np.clip(value, nodes.min(), nodes.max()))
+
+    @functools.cached_property
+    def flags(self) -> np.ndarray:
+        """Those of each point, at the nodes nearest to its best fit."""
+        flags = self.points.columns.get("flags")
+        if flags is None:
+            return np.zeros(len(self.points.rows), dtype=np.int8)
+        backgrounds = self.points.nodes.backgrounds
+        nearest = [
+            abs(np.nan_to_num(self.best_values(name))[:, None] - nodes).argmin(axis=1)
+            for name, nodes in backgrounds.items()
+        ]
+        flags = flags.reshape(len(flags), *map(len, backgrounds.values()))
+        return flags[np.arange(len(flags)), *nearest]
+
+
+@dataclass(frozen=True)
+class Region:
+    """The separate parts of the box where Δχ² is at most `level`."""
+
+    fit: Fit
+    level: float
+    parts: Sequence[Part]
+
+    def reach(self, side: int, end: int) -> Reach:
+        """How far it goes along a side of the lattice, towards its `LOW` or its `HIGH` end."""
+        reaches = [(part.low, part.high)[end][side] for part in self.parts]
+        return (min, max)[end](reaches, key=lambda reach: reach.place[side])
+
+    def is_cut(self, side: int, end: int) -> bool:
+        """Whether it goes all the way to that end of the box."""
+        return bool(self.reach(side, end).place[side] == end)
+
+    def bound(self, side: int, end: int) -> tuple[float, float]:
+        """The parameter's outermost value there, and its numerical error."""
+        axis, reach = self.fit.box.refined[side], self.reach(side, end)
+        value = float(axis.value(reach.place[side]))
+        return value, reach.error * axis.width * (value if axis.parameter.logarithmic else 1)
+
+    @functools.cached_property
+    def cells(self) -> np.ndarray:
+        """Which cells of the mesh it enters, or may enter beside points that have no result."""
+        fit = self.fit
+        entered = (fit.delta_chi2[fit.mesh.points] <= self.level).any(axis=(1, 2))
+        for part in self.parts:
+            entered[part.cells] = True
+        return entered

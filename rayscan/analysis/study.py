@@ -1,22 +1,32 @@
 """A scan together with the data sets that it is to be compared with."""
 
 import functools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from rayscan.analysis.fits import Fit, ModelPoints, NotCovered
-from rayscan.analysis.limits import Limit, find_limit
+from rayscan.analysis import caveats
+from rayscan.analysis.caveats import End, Verdict
+from rayscan.analysis.fits import LOW, Fit, ModelPoints, NotCovered
+from rayscan.analysis.selection import selected_models
+from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
 from rayscan.common.names import fold, resolve
-from rayscan.likelihood.joint import NEEDS
+from rayscan.likelihood.measurements import overlap_warning
+from rayscan.models.parameters import BARYON_DENSITY, M_CHI
+from rayscan.scans.box import Box
+from rayscan.scans.evaluator import standard_predictions
 from rayscan.scans.files import Config, read_settings, source_name
-from rayscan.scans.record import Record, resume_command, rows_by_model, store_errors
-from rayscan_engine.lattice import MAX_DEPTH, Lattice
+from rayscan.scans.profiling import Nodes
+from rayscan.scans.record import Record, resume_command, stored_standard
+from rayscan_engine.lattice import MAX_DEPTH
 
 Data = str | Iterable[str] | None
 """One combination of data sets, several, or None for the targets of the scan."""
+
+_FITS_KEPT = 8  # enough for the layers of a figure
 
 
 class Study:
@@ -25,9 +35,12 @@ class Study:
     def __init__(self, scan: xr.Dataset, config: Config | None = None) -> None:
         self.scan, self.record = scan, Record.read(scan.attrs)
         self.settings = self.record.settings
+        self.box = self.settings.box
         self.store = scan.encoding.get("source", "STORE")
         self._config = config
         self._extra = None if config is None else read_settings(config)
+        self._fits: dict[tuple, Fit] = {}
+        self._standard_chi2: dict[str, float] = {}
         if self._extra is not None:
             new = set(map(fold, self._extra.data))
             kept = {
@@ -38,31 +51,7 @@ class Study:
     @functools.cached_property
     def models(self) -> dict[str, ModelPoints]:
         """The models that are selected, in the order of the settings."""
-        needs = [*NEEDS, "lattice_key", "model", "omega_b_h2"]
-        if any(name not in self.scan.variables for name in needs) or "point" not in self.scan.dims:
-            raise InputError(f"The analysis needs {', '.join(needs)}. Select only by model.")
-        scan = self.scan[needs].drop_vars(["m_chi", "delta_n_nu", "reason"], errors="ignore")
-        with store_errors():
-            scan = scan.compute()
-        count = scan.sizes["point"]
-        columns = {name: scan[name].transpose("point", ...).values for name in needs[:-2]}
-        columns["omega_b_h2"] = np.atleast_1d(scan["omega_b_h2"].values)
-        for name in set(NEEDS) - {"n_eff"}:
-            columns[name] = columns[name].reshape(count, len(columns["omega_b_h2"]))
-
-        rows, stored = rows_by_model(scan), self.record.points
-        if count == sum(stored.values()):  # nothing is selected, so models without points count
-            rows = dict.fromkeys(stored, np.empty(0, dtype=int)) | rows
-        if not rows:
-            raise InputError(f"No point is selected. The models are: {', '.join(stored)}.")
-        axes, finished = self.settings.axes, self.record.finished
-        return {
-            name: ModelPoints(
-                name, rows[name], columns, axes, name in finished, len(rows[name]) == n
-            )
-            for name, n in stored.items()
-            if name in rows
-        }
+        return selected_models(self.scan, self.record)
 
     def one_model(self, name: str | None = None) -> ModelPoints:
         """The model of this name; without a name, the only one."""
@@ -78,22 +67,61 @@ class Study:
         wanted = [data] if isinstance(data, str) else list(data or self._default_data())
         return list(dict.fromkeys(map(self.settings.spelled, wanted)))
 
-    def fit(self, points: ModelPoints, data: str, lattice: Lattice | None = None) -> Fit:
-        """A model's fit over the box, or over another lattice that shares its points."""
-        return Fit(points, self.settings.likelihood(data), lattice or self.settings.axes.lattice)
+    def fit(self, points: ModelPoints, data: str, box: Box | None = None) -> Fit:
+        """A model's fit over the box, or over a part of it."""
+        box = box or self.box
+        key = points.name, data, box.lattice
+        if key not in self._fits:
+            self._fits = dict(list(self._fits.items())[1 - _FITS_KEPT :])
+            self._fits[key] = Fit(points, self.settings.likelihood(data), box)
+        return self._fits[key]
 
-    def limit(self, points: ModelPoints, data: str, lattice: Lattice | None = None) -> Limit:
-        """A model's limit, with every caveat."""
+    def judge(
+        self,
+        verdict: Verdict,
+        points: ModelPoints,
+        data: str,
+        levels: Sequence[float],
+        ends: Sequence[End],
+        box: Box | None = None,
+    ) -> Fit | None:
+        """Fill in the `verdict` on a result that reports these `ends` of the regions at `levels`.
+
+        Returns the fit, if there is one that has a minimum.
+        """
         try:
-            limit = find_limit(self.fit(points, data, lattice), self.refine_command(points, data))
+            fit = self.fit(points, data, box)
         except NotCovered:
-            limit = Limit()
+            fit = None
+        found: list[caveats.Finding] = []
+        if fit is not None and math.isnan(fit.surface.minimum.chi2):
+            found, fit = list(caveats.without_results(fit)), None
+        if fit is not None:
+            verdict.chi2_min = fit.surface.minimum.chi2
+            verdict.chi2_standard = self._chi2_standard(data)
+            found += caveats.poor_fit(fit, verdict.chi2_standard)
+            regions, tolerance = map(fit.region, levels), self.settings.tolerance or 0
+            if points.finished and any(caveats.is_coarse(x, ends, tolerance) for x in regions):
+                mend = self.refine_command(points, data)
+                found += [("coarse", f"The grid is too coarse for this. Refine it with: {mend}")]
+            for level in levels:
+                found += caveats.findings(fit.region(level), ends)
+        names, known = data.split("+"), self.settings.measurements
+        found += [("overlapping-data", x) for x in [overlap_warning(names, known)] if x]
+        found += [("doubtful-data", f"{x}: {text}") for x in names for text in known[x].caveats]
         if not points.finished:
-            limit.caveats.pop("coarse", None)
-            limit.caveats["unfinished"] = (
-                f"The scan is not finished. If it has stopped, run: {resume_command(self.store)}"
-            )
-        return limit
+            mend = resume_command(self.store)
+            found += [("unfinished", f"The scan is not finished. If it has stopped, run: {mend}")]
+        for finding in found:
+            verdict.add(*finding)
+        return fit
+
+    def verdict(self, points: ModelPoints, data: str, level: float | None = None) -> Verdict:
+        """That on a model's whole region. In the paper's plane, its limit is part of the result."""
+        side = self.box.side_of(M_CHI.name) if self.box.is_in_papers_plane else None
+        ends = [] if side is None else [(side, LOW)]
+        self.judge(verdict := Verdict(), points, data, [level or self.box.levels[-1]], ends)
+        return verdict
 
     def targets(self, points: ModelPoints) -> list[str]:
         """The combinations for which the scan refines this model."""
@@ -108,12 +136,32 @@ class Study:
         return set(names) in [set(target.split("+")) for target in self.targets(points)]
 
     def refine_command(self, points: ModelPoints, data: str) -> str:
-        """The command that resolves a model's contours for `data` better."""
-        if self.is_target(points, data):
-            deeper = ["--depth", str(min(self.settings.depth + 1, MAX_DEPTH))]
-            return resume_command(self.store, *deeper * points.finished)
-        config = [] if self._config is None else ["--config", source_name(self._config) or "FILE"]
-        return resume_command(self.store, "--data", data, *config)
+        """The command that resolves a finished model's contours for `data` better."""
+        depth, tolerance = self.settings.depth, self.settings.tolerance
+        if not self.is_target(points, data):
+            file = [] if self._config is None else ["--config", source_name(self._config) or "FILE"]
+            return resume_command(self.store, "--data", data, *file)
+        if tolerance is None:
+            return resume_command(self.store, "--depth", str(min((depth or 0) + 1, MAX_DEPTH)))
+        return resume_command(self.store, "--tolerance", f"{max(tolerance / 5, 1e-5):.2g}")
+
+    def _chi2_standard(self, data: str) -> float:
+        if data not in self._standard_chi2:
+            nodes, predictions = self._standard
+            residuals = nodes.profile(self.settings.likelihood(data), predictions).residuals
+            self._standard_chi2[data] = float(np.square(residuals).sum())
+        return self._standard_chi2[data]
+
+    @functools.cached_property
+    def _standard(self) -> tuple[Nodes, Mapping[str, Floats]]:
+        """Standard cosmology over the range of Ω_b h² that is selected."""
+        name = BARYON_DENSITY.name
+        stored = self.box.nodes_of(name)
+        selected = next(iter(self.models.values())).nodes.values.get(name, stored)
+        predictions = stored_standard(self.scan.attrs)
+        if predictions is None or not np.array_equal(selected, stored):
+            predictions = standard_predictions(self.settings.physics, selected)
+        return Nodes(self.box.axes, {name: selected}), predictions
 
     def _default_data(self) -> Iterable[str]:
         if self._extra is not None and "targets" in self._extra.model_fields_set:

@@ -31,6 +31,8 @@ def with_published(limits: xr.Dataset, settings: Settings) -> xr.Dataset:
     """The limits with `paper`: the published value where the paper did the same analysis."""
     usual = Settings()
     same = (settings.axes, settings.physics) == (usual.axes, usual.physics)
+    same &= (limits.attrs["free_parameters"], limits.attrs["level"]) == (2, usual.box.levels[-1])
+    same &= settings.box.is_in_papers_plane
 
     def published(spin: str, mass_ratio: float, data: str) -> float:
         row = PUBLISHED.get(data, {}).get(min(mass_ratio, 10.0))

@@ -1,83 +1,102 @@
 """Regular views of an adaptive scan: a grid, and contours."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from rayscan.analysis.fits import Fit, ModelPoints
+from rayscan.analysis.fits import ModelPoints
 from rayscan.analysis.study import Study
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
+from rayscan.common.names import resolve
 from rayscan.common.ranges import Range
-from rayscan.models.parameters import UNIVERSAL
-from rayscan.predictions.variables import PREDICTIONS, described
-from rayscan.scans.axes import Axes
-from rayscan.scans.record import store_errors
+from rayscan.models.parameters import Parameter
+from rayscan.predictions.variables import described
+from rayscan.scans.box import Box
+from rayscan.scans.record import stored_predictions
 
-DELTA_CHI2 = described("Δχ² above the model's minimum, profiled over Ω_b h²")
-PROFILED_BARYONS = described("Ω_b h² that fits best")
+DELTA_CHI2 = described("Δχ² above the model's minimum, at the best profiled parameters")
 
-_GRID_DEPTH, _CONTOUR_DEPTH = 3, 5
-
-
-def regular_axes(axes: Axes, depth: int) -> tuple[Floats, Floats]:
-    """The values of m_chi and ΔNν on the uniform grid of a refinement level."""
-    columns, rows = axes.lattice.uniform_shape(depth)
-    return axes.mass(np.linspace(0, 1, columns)), axes.radiation(np.linspace(0, 1, rows))
+_STEPS_PER_SEED, _LINEAR_STEPS = 16, 256
 
 
-def grid_axes(axes: Axes, m_chi: ArrayLike | None, delta_n_nu: ArrayLike | None) -> list[Floats]:
-    """The values that the caller gives, or regular ones. Nothing is extrapolated."""
-    chosen = list(regular_axes(axes, _GRID_DEPTH))
-    for axis, (name, values) in enumerate({"m_chi": m_chi, "delta_n_nu": delta_n_nu}.items()):
-        if values is not None:
-            chosen[axis] = Range(f"{name} in this scan", *getattr(axes, name)).check(values).ravel()
+def profiled_attributes(parameter: Parameter) -> dict[str, str]:
+    """Those of the values of a parameter that fit best."""
+    return described(f"{parameter.symbol or parameter.name} that fits best", parameter.unit or "1")
+
+
+def grid_values(box: Box, given: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    """Along each axis of the plane, the caller's values or regular ones. None is extrapolated."""
+    given = {resolve(name, box.plane, "refined parameter"): x for name, x in given.items()}
+    chosen = {}
+    for name, seeds in zip(box.plane, box.lattice.seeds, strict=False):
+        axis = box.axes[name]
+        if name in given:
+            chosen[name] = Range(f"{name} in this scan", *axis.ends).check(given[name]).ravel()
+        else:
+            steps = _STEPS_PER_SEED * seeds if axis.parameter.logarithmic else _LINEAR_STEPS
+            chosen[name] = axis.value(np.linspace(0, 1, steps * axis.is_free + 1))
     return chosen
 
 
 def model_grid(
-    study: Study, points: ModelPoints, data: Sequence[str], m_chi: Floats, delta_n_nu: Floats
+    study: Study, points: ModelPoints, data: Sequence[str], values: Mapping[str, Floats]
 ) -> xr.Dataset:
     """One model's predictions, and its fit to each combination, on a regular grid."""
-    fits = [study.fit(points, combination) for combination in data]
-    places, plane = points.axes.places(m_chi, delta_n_nu), ("m_chi", "delta_n_nu")
+    fits, box = [study.fit(points, combination) for combination in data], study.box
+    sides = list(values.values())
+    places = box.places(sides)
 
-    def interpolate(values: Floats) -> Floats:
-        flat = fits[0].mesh.interpolate(values.reshape(len(values), -1), places)
-        return flat.reshape(len(m_chi), len(delta_n_nu), *values.shape[1:])
+    def interpolate(stored: Floats) -> Floats:
+        flat = fits[0].mesh.interpolate(stored.reshape(len(stored), -1), places)
+        return flat.reshape(*map(len, sides), *stored.shape[1:])
 
     variables: dict[str, tuple] = {}
-    for name in (name for name in PREDICTIONS if name in study.scan):
-        with store_errors():
-            stored = study.scan[name].variable.transpose("point", ...)[points.rows].compute()
-        variables[name] = (plane + stored.dims[1:], interpolate(stored.values), PREDICTIONS[name])
-    chi2 = [fit.delta_chi2_on(m_chi, delta_n_nu) for fit in fits]
-    baryons = [interpolate(fit.profile.omega_b_h2) for fit in fits]
-    variables["delta_chi2"] = (("data", *plane), chi2, DELTA_CHI2)
-    variables["profiled_omega_b_h2"] = (("data", *plane), baryons, PROFILED_BARYONS)
-    coords = {
-        "model": points.name,
-        "data": list(data),
-        "m_chi": ("m_chi", m_chi, UNIVERSAL["m_chi"].attributes),
-        "delta_n_nu": ("delta_n_nu", delta_n_nu, UNIVERSAL["delta_n_nu"].attributes),
-        "omega_b_h2": study.scan["omega_b_h2"].variable,
+    for name, attributes in stored_predictions(study.record.settings).items():
+        if name in points.columns:
+            nodes = [x for x in box.nodes.values if x in study.scan[name].dims]
+            stored = points.columns[name]
+            if name == "flags":
+                masks = attributes["flag_masks"]
+                found = sum(mask * (interpolate((stored & mask) / mask) > 0.5) for mask in masks)
+            else:
+                found = interpolate(stored)
+            variables[name] = (*values, *nodes), found, attributes
+    chi2 = [fit.delta_chi2_on(sides) for fit in fits]
+    variables["delta_chi2"] = ("data", *values), chi2, DELTA_CHI2
+    for name in box.nodes.values:
+        axis = box.axes[name]
+        best = np.clip([interpolate(fit.best_values(name)) for fit in fits], *axis.ends)
+        variables[f"profiled_{name}"] = ("data", *values), best, profiled_attributes(axis.parameter)
+    coords = {name: (name, x, box.axes[name].parameter.attributes) for name, x in values.items()}
+    nodes_of_scan = {name: study.scan[name].variable for name in box.nodes.values}
+    return xr.Dataset(
+        variables, {"model": points.name, "data": list(data), **coords, **nodes_of_scan}
+    )
+
+
+def contours(study: Study, data: Sequence[str], levels: Sequence[float]) -> xr.Dataset:
+    """The refined parameters by `vertex`, with the labels of each vertex's line."""
+    box = study.box
+    if len(box.refined) < 2:
+        raise InputError("Contours need two refined parameters. Use intervals() or grid().")
+    lines = [
+        ({"model": name, "data": combination, "level": level}, vertices)
+        for name, points in study.models.items()
+        for combination in data
+        for level in levels
+        for vertices in study.fit(points, combination).surface.contours(level)
+    ]
+    line = np.repeat(np.arange(len(lines)), [len(vertices) for _, vertices in lines])
+    places = np.vstack([np.empty((0, 2)), *(vertices for _, vertices in lines)])
+    coords: dict[str, tuple] = {
+        key: ("vertex", np.array([labels[key] for labels, _ in lines])[line])
+        for key in ("model", "data", "level")
     }
-    return xr.Dataset(variables, coords)
-
-
-def contour_lines(fit: Fit, levels: Sequence[float]) -> list[tuple[float, Floats]]:
-    """Each line's level, and its (m_chi, ΔNν) by [vertex, 2]."""
-    import contourpy
-
-    if not fit.lattice.free.all():
-        raise InputError("Contours need m_chi and delta_n_nu both free. Use limits() or grid().")
-    m_chi, delta_n_nu = regular_axes(fit.axes, _CONTOUR_DEPTH)
-    # Unlike Δχ², its root is nearly linear across a valley, as contourpy takes it to be.
-    height = np.sqrt(fit.delta_chi2_on(m_chi, delta_n_nu)).T
-    tracer = contourpy.contour_generator(np.log(m_chi), delta_n_nu, height, line_type="Separate")
-    lines = [(level, np.array(line)) for level in levels for line in tracer.lines(np.sqrt(level))]
-    for _, line in lines:
-        line[:, 0] = np.clip(np.exp(line[:, 0]), *fit.axes.m_chi)
-    return lines
+    variables = {
+        axis.name: ("vertex", axis.value(places[:, side]), axis.parameter.attributes)
+        for side, axis in box.refined.items()
+    }
+    return xr.Dataset(variables, coords | {"line": ("vertex", line, described("line number"))})

@@ -10,7 +10,6 @@ from rayscan.cli import options as o
 from rayscan.cli.points import Point, takes_point
 from rayscan.common.arguments import given
 from rayscan.common.textfiles import image_format
-from rayscan.models.constants import OMEGA_B_H2
 
 commands = Typer(help="Draw a figure as PDF, PNG or SVG.", no_args_is_help=True)
 
@@ -33,11 +32,30 @@ def regions(
     data: o.Data = None,
     lines: Annotated[list[str] | None, Option(help="Like --data, but drawn as lines.")] = None,
     config: o.DataConfig = None,
+    shade: Annotated[
+        str | None,
+        Option(help="allowed or excluded.  [default: excluded in a dark sector's plane]"),
+    ] = None,
+    best_fit: Annotated[bool, Option("--best-fit", help="Mark the best fit.")] = False,
 ) -> None:
-    """Figure 1: the 68% and 95% regions of one model."""
-    scan = rayscan.open_scan(store)
-    figure = rayscan.plots.regions(scan, model=model, data=data, lines=lines, config=config)
+    """The allowed regions of one model, as in Figure 1."""
+    options = given(model=model, data=data, lines=lines, config=config, shade=shade)
+    figure = rayscan.plots.regions(rayscan.open_scan(store), best_fit=best_fit, **options)
     rayscan.plots.save(figure, output)
+
+
+@commands.command()
+def profile(
+    store: o.Store,
+    output: Output = Path("profile.pdf"),
+    parameter: Annotated[str | None, Option(help="A refined one.  [default: the first]")] = None,
+    model: o.Model = None,
+    data: o.Data = None,
+    config: o.DataConfig = None,
+) -> None:
+    """Δχ² along one parameter, with all others profiled."""
+    options = given(parameter=parameter, model=model, data=data, config=config)
+    rayscan.plots.save(rayscan.plots.profile(rayscan.open_scan(store), **options), output)
 
 
 @commands.command()
@@ -47,12 +65,14 @@ def abundances(
     mass_ratio: Annotated[
         list[float] | None, Option(help="May be repeated.  [default: 0.5, 1, 3, 10 and inf]")
     ] = None,
-    omega_b_h2: o.OmegaBH2 = OMEGA_B_H2,
+    omega_b_h2: o.OmegaBH2 = None,
+    eta10: o.Eta10 = None,
     rates: o.Rates = None,
     tau_n: o.TauN = None,
 ) -> None:
     """Figure 2: D/H and Y_P against m_chi."""
-    options = given(mass_ratios=mass_ratio, omega_b_h2=omega_b_h2, rates=rates, tau_n=tau_n)
+    baryons = o.baryons(omega_b_h2, eta10)
+    options = given(mass_ratios=mass_ratio, omega_b_h2=baryons, rates=rates, tau_n=tau_n)
     rayscan.plots.save(rayscan.plots.abundances(spin=spin, **options), output)
 
 

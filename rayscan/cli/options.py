@@ -1,14 +1,30 @@
 """The arguments that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from rayscan.common.arguments import given
 from rayscan.common.errors import InputError
 from rayscan.common.names import fold, resolve
+from rayscan.common.units import quantity
+from rayscan.models.parameters import BARYON_DENSITY, DELTA_N_NU, M_CHI
 from rayscan.models.sectors import DarkSector, dark_photon
+
+
+def in_unit(unit: str) -> Callable[[Any], float]:
+    """A parser for an option whose number may come with a unit."""
+
+    def number(text: Any) -> float:
+        try:
+            return quantity(str(text), unit)
+        except InputError as error:
+            raise BadParameter(str(error)) from None
+
+    return number
+
 
 SPIN_HELP = "The dark matter: real-scalar, complex-scalar, vector, majorana or dirac."
 RATIO_HELP = "m_A' / m_chi, or inf for no dark photon.  [default: 3]"
@@ -23,6 +39,11 @@ DataConfig = Annotated[
     Path | None, Option("--config", help="A scan file that defines data sets of your own.")
 ]
 Depth = Annotated[int | None, Option(help="Levels of refinement, from 0 to 12.  [a new scan: 4]")]
+Tolerance = Annotated[
+    float | None,
+    Option(help="The numerical error to refine to, such as 0.001, in place of --depth."),
+]
+Level = Annotated[float | None, Option(help="The Δχ² of the limit.  [default: that for 95%]")]
 Curves = Annotated[
     Path | None, Option(help="A folder of experimental curves: see `rayscan curves`.")
 ]
@@ -41,13 +62,35 @@ ModelConfig = Annotated[
     Path | None, Option("--config", help="A scan file that gives the model and the physics.")
 ]
 Model = Annotated[str | None, Option(help="The name of the model, if there are several.")]
-MChi = Annotated[float | None, Option(help="The dark matter mass [MeV], from 0.01 to 10000.")]
-DeltaNNu = Annotated[float, Option(help="Dark radiation in neutrino flavours, from 0 to 20.")]
-OmegaBH2 = Annotated[float, Option(help="The baryon density, from 0.005 to 0.05.")]
-Rates = Annotated[
-    str | None, Option(help="The nuclear rates: see `rayscan list`.  [default: primat]")
+MChi = Annotated[
+    float | None,
+    Option(help=f"The dark matter mass, {M_CHI.span}, or like 500keV.", parser=in_unit("MeV")),
 ]
-TauN = Annotated[float | None, Option(help="The neutron lifetime [s].  [default: 879.4]")]
+DeltaNNu = Annotated[
+    float | None,
+    Option(help=f"Dark radiation in neutrino flavours, {DELTA_N_NU.span}.  [default: 0]"),
+]
+OmegaBH2 = Annotated[
+    float | None,
+    Option(help=f"The baryon density, {BARYON_DENSITY.span}.  [default: {BARYON_DENSITY.default}]"),
+]
+Eta10 = Annotated[
+    float | None, Option(help="10¹⁰ times today's baryons per photon, in place of --omega-b-h2.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Any parameter, such as R=3. May be repeated."),
+]
+Rates = Annotated[
+    str | None,
+    Option(help="The nuclear rates: see `rayscan list`; or a file of yours.  [default: primat]"),
+]
+Network = Annotated[
+    str | None, Option(help="key, for 12 reactions, or full, up to A = 8.  [default: key]")
+]
+TauN = Annotated[
+    float | None, Option(help="The neutron lifetime [s].  [default: 879.4]", parser=in_unit("s"))
+]
 SigmaTauN = Annotated[float | None, Option(help="Its error [s].  [default: 0.6]")]
 
 
@@ -66,7 +109,10 @@ def model_and_physics(
     name: str | None,
     **physics: Any,
 ) -> tuple[DarkSector, dict[str, Any]]:
-    """The model that the options describe, and the arguments of `predict` that set its physics."""
+    """The model that the options describe, and the arguments of `predict` that go with it.
+
+    Those are the physics, and the parameters that a scan file fixes.
+    """
     check_one_source(spin, mass_ratio, config)
     if config is None:
         if name is not None:
@@ -83,8 +129,33 @@ def model_and_physics(
     if name is None and len(models) != 1:
         choice = f"Choose with --model: {', '.join(models)}." if models else "Add a [[model]]."
         raise InputError(f"{config} has {len(models)} models. {choice}")
+    model = models[resolve(name or next(iter(models)), models, "model")]
     in_file = {key: value for key, value in settings.physics if key in physics}
-    return models[resolve(name or next(iter(models)), models, "model")], in_file | given(**physics)
+    return model, settings.fixed_values(model) | in_file | given(**physics)
+
+
+def baryons(omega_b_h2: float | None, eta10: float | None) -> float | None:
+    """Ω_b h², from whichever option gives it."""
+    if eta10 is None:
+        return omega_b_h2
+    if omega_b_h2 is not None:
+        raise InputError("--eta10 and --omega-b-h2 say the same thing. Give one of them.")
+    from rayscan.predictions.baryons import from_eta10
+
+    return float(from_eta10(eta10))
+
+
+def assignments(settings: list[str] | None) -> dict[str, str]:
+    """What --set gives, by name."""
+    found: dict[str, str] = {}
+    for setting in settings or []:
+        name, sign, value = (part.strip() for part in setting.rpartition("="))
+        if not (name and sign and value):
+            raise InputError(f"--set takes NAME=VALUE, such as R=3, not {setting!r}.")
+        if fold(name) in map(fold, found):
+            raise InputError(f"--set gives {name} twice. Give it once.")
+        found[name] = value
+    return found
 
 
 def show(report: Any, format: str) -> None:

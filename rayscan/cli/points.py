@@ -10,9 +10,12 @@ from typer import Option, Typer
 
 import rayscan
 from rayscan.cli import options as o
-from rayscan.common.errors import RayscanWarning
+from rayscan.common.arguments import given
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.common.names import resolve
 from rayscan.common.textfiles import write_text
-from rayscan.models.constants import OMEGA_B_H2
+from rayscan.common.units import quantity
+from rayscan.models.parameters import UNIVERSAL
 from rayscan.models.sectors import DarkSector
 
 commands = Typer()
@@ -36,18 +39,25 @@ def _point(
     config: o.ModelConfig = None,
     model: o.Model = None,
     m_chi: o.MChi = None,
-    delta_n_nu: o.DeltaNNu = 0.0,
-    omega_b_h2: o.OmegaBH2 = OMEGA_B_H2,
+    delta_n_nu: o.DeltaNNu = None,
+    omega_b_h2: o.OmegaBH2 = None,
+    eta10: o.Eta10 = None,
+    settings: o.Set = None,
     rates: o.Rates = None,
+    network: o.Network = None,
     tau_n: o.TauN = None,
     sigma_tau_n: o.SigmaTauN = None,
 ) -> Point:
-    sector, physics = o.model_and_physics(
-        spin, mass_ratio, config, model, rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n
-    )
-    return Point(
-        sector, {"m_chi": m_chi, "delta_n_nu": delta_n_nu, "omega_b_h2": omega_b_h2, **physics}
-    )
+    physics = {"rates": rates, "network": network, "tau_n": tau_n, "sigma_tau_n": sigma_tau_n}
+    sector, options = o.model_and_physics(spin, mass_ratio, config, model, **physics)
+    values = given(m_chi=m_chi, delta_n_nu=delta_n_nu, omega_b_h2=o.baryons(omega_b_h2, eta10))
+    known = UNIVERSAL | sector.parameters
+    for written, text in o.assignments(settings).items():
+        name = resolve(written, known, "parameter")
+        if name in values:
+            raise InputError(f"{name} is given by --set and by an option of its own. Give it once.")
+        values[name] = quantity(text, known[name].unit)
+    return Point(sector, options | values)
 
 
 def takes_point(command: Callable[..., None]) -> Callable[..., None]:

@@ -18,7 +18,7 @@ def status(store: o.Store, format: o.Format = "text") -> None:
 
     scan = rayscan.open_scan(store)
     verify(scan)
-    o.show(status_report(scan.rayscan.status(), _axes(scan)), format)
+    o.show(status_report(scan.rayscan.status(), _box(scan)), format)
 
 
 @commands.command()
@@ -29,6 +29,7 @@ def limits(
     delta_n_nu: Annotated[
         float | None, Option(help="0 holds dark radiation at zero: one degree of freedom.")
     ] = None,
+    level: o.Level = None,
     format: o.Format = "text",
 ) -> None:
     """Print the 95% lower limits on m_chi, for any data.
@@ -36,7 +37,24 @@ def limits(
     Without --data, they are for the targets of the scan.
     """
     scan = rayscan.open_scan(store)
-    print_limits(scan, format, data=data, config=config, delta_n_nu=delta_n_nu)
+    print_limits(scan, format, data=data, config=config, delta_n_nu=delta_n_nu, level=level)
+
+
+@commands.command()
+def intervals(
+    store: o.Store,
+    data: o.Data = None,
+    config: o.DataConfig = None,
+    level: Annotated[
+        list[float] | None, Option(help="A Δχ². May be repeated.  [default: 1 and 4]")
+    ] = None,
+    format: o.Format = "text",
+) -> None:
+    """Print the best fit and each refined parameter's intervals.
+
+    All other parameters are profiled. Without --data, they are for the targets of the scan.
+    """
+    print_intervals(rayscan.open_scan(store), format, data=data, config=config, levels=level)
 
 
 @commands.command()
@@ -47,14 +65,27 @@ def table(
     print(rayscan.open_scan(store).rayscan.table(data, config=config, format=format), end="")
 
 
+def print_results(scan: Any) -> None:
+    """Print what a scan is for: limits in the paper's plane, and intervals in any other."""
+    box = _box(scan)
+    (print_limits if box.is_in_papers_plane and "m_chi" in box.plane else print_intervals)(scan)
+
+
 def print_limits(scan: Any, format: str = "text", **options: Any) -> None:
     """Print the limits of an opened scan."""
     from rayscan.reports.limits import limits_report
 
-    o.show(limits_report(scan.rayscan.limits(**options), _axes(scan)), format)
+    o.show(limits_report(scan.rayscan.limits(**options), _box(scan)), format)
 
 
-def _axes(scan: Any) -> Any:
+def print_intervals(scan: Any, format: str = "text", **options: Any) -> None:
+    """Print the intervals of an opened scan."""
+    from rayscan.reports.intervals import intervals_report
+
+    o.show(intervals_report(scan.rayscan.intervals(**options), _box(scan)), format)
+
+
+def _box(scan: Any) -> Any:
     from rayscan.scans.record import Record
 
-    return Record.read(scan.attrs).settings.axes
+    return Record.read(scan.attrs).settings.box

@@ -2,15 +2,17 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 import rayscan
 from rayscan.cli import options as o
-from rayscan.cli.results import print_limits
+from rayscan.cli.results import print_results
 from rayscan.common.arguments import given
-from rayscan.models.sectors import dark_photon
+from rayscan.common.errors import InputError
+from rayscan.common.names import fold
+from rayscan.models.sectors import DarkSector, dark_photon
 
 commands = Typer()
 
@@ -19,51 +21,77 @@ commands = Typer()
 def reproduce(
     directory: Annotated[Path, Argument(help="The folder for the store, tables and figures.")],
     depth: o.Depth = None,
+    tolerance: o.Tolerance = None,
     curves: o.Curves = None,
     workers: o.Workers = None,
     address: o.Address = None,
     timeout: o.Timeout = None,
 ) -> None:
     """Compute the paper's Table I and figures. Run again, it resumes."""
-    options = given(depth=depth, curves=curves, workers=workers, address=address, timeout=timeout)
-    result = rayscan.reproduce(directory, **options)
+    options = given(depth=depth, tolerance=tolerance, curves=curves)
+    resources = given(workers=workers, address=address, timeout=timeout)
+    result = rayscan.reproduce(directory, **options, **resources)
     print(result.rayscan.table(["planck+bbn", "simons+bbn"], format="text"), end="")
 
 
 @commands.command()
 def scan(
     store: Annotated[Path, Argument(help="The zarr store to create.")],
-    spin: Annotated[list[str] | None, Option(help=f"{o.SPIN_HELP} May be repeated.")] = None,
+    spin: Annotated[
+        list[str] | None,
+        Option(help=f"{o.SPIN_HELP} May be repeated. Or none, to bound delta_n_nu alone."),
+    ] = None,
     mass_ratio: Annotated[
         list[float] | None, Option(help=f"May be repeated. {o.RATIO_HELP}")
     ] = None,
     config: Annotated[Path | None, Option(help="A scan file: see `rayscan init`.")] = None,
     data: o.Data = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="An axis: VALUE or LOW:HIGH. May be repeated."),
+    ] = None,
     depth: o.Depth = None,
+    tolerance: o.Tolerance = None,
     rates: o.Rates = None,
+    network: o.Network = None,
     tau_n: o.TauN = None,
     sigma_tau_n: o.SigmaTauN = None,
     workers: o.Workers = None,
     address: o.Address = None,
     timeout: o.Timeout = None,
 ) -> None:
-    """Scan models into a new store, and print their limits.
+    """Scan models into a new store, and print the results.
 
     Options take the place of what a scan file says. By default the contours of planck+bbn and
     simons+bbn are resolved, for m_chi from 0.1 to 100 MeV and delta_n_nu from 0 to 8.
     """
     o.check_one_source(spin, mass_ratio, config)
-    ratios = [[ratio] for ratio in mass_ratio or []] or [[]]
-    models = [dark_photon(name, *ratio) for name in spin or [] for ratio in ratios]
-    settings = given(data=data, depth=depth, rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n)
+    axes = {name: text.split(":") for name, text in o.assignments(settings).items()}
+    options = given(data=data, axes=axes, depth=depth, tolerance=tolerance)
+    physics = given(rates=rates, network=network, tau_n=tau_n, sigma_tau_n=sigma_tau_n)
     resources = given(workers=workers, address=address, timeout=timeout)
-    print_limits(rayscan.scan(store, config or models, **settings, **resources))
+    source = config or _described(spin or [], mass_ratio or [])
+    print_results(rayscan.scan(store, source, **options, **physics, **resources))
+
+
+def _described(spins: list[str], mass_ratios: list[float]) -> dict[str, Any]:
+    """The scan file that --spin and --mass-ratio stand for."""
+    if "none" not in map(fold, spins):
+        ratios = [[ratio] for ratio in mass_ratios] or [[]]
+        return {"model": [dark_photon(spin, *ratio) for spin in spins for ratio in ratios]}
+    if len(spins) > 1 or mass_ratios:
+        raise InputError(
+            "--spin none has no mass, so it goes with no other --spin and no --mass-ratio. Scan it "
+            "into a store of its own."
+        )
+    return {"model": DarkSector(), "refine": "delta_n_nu", "axes": {"delta_n_nu": [0, 8]}}
 
 
 @commands.command()
 def resume(
     store: o.Store,
     depth: o.Depth = None,
+    tolerance: o.Tolerance = None,
     data: o.Data = None,
     config: o.DataConfig = None,
     workers: o.Workers = None,
@@ -72,11 +100,12 @@ def resume(
 ) -> None:
     """Finish a scan, or refine it further.
 
-    A greater --depth adds levels, and --data adds targets. No stored point is computed again.
+    A greater --depth or a smaller --tolerance adds points, and --data adds targets. No stored point
+    is computed again.
     """
-    settings = given(depth=depth, data=data, config=config)
+    settings = given(depth=depth, tolerance=tolerance, data=data, config=config)
     resources = given(workers=workers, address=address, timeout=timeout)
-    print_limits(rayscan.resume(store, **settings, **resources))
+    print_results(rayscan.resume(store, **settings, **resources))
 
 
 @commands.command()

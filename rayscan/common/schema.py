@@ -1,6 +1,7 @@
 """What the tables of a scan file share: forgiving keys, strict values and plain refusals."""
 
-from collections.abc import Iterable, Mapping
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -33,6 +34,16 @@ def one_of(known: Iterable[str], kind: str) -> AfterValidator:
 def beside_file(path: PathLike, info: ValidationInfo) -> Path:
     """A path that a file names. A relative one starts from that file's folder, if there is one."""
     return ((info.context or {}).get("folder") or Path()) / user_path(path)
+
+
+@contextlib.contextmanager
+def placed(key: str) -> Iterator[None]:
+    """In a validator: place a refusal at this key of the table that is being read."""
+    try:
+        yield
+    except InputError as error:
+        fault: Any = {"type": "value_error", "loc": (key,), "input": None, "ctx": {"error": error}}
+        raise ValidationError.from_exception_data(key, [fault]) from None
 
 
 class Table(BaseModel):

@@ -26,9 +26,10 @@ _TAKEN = """
     network note nuclide omega_b_h2 p_to_n parameter part point pointwise rates reaction reason
     scale_factor self sigma_tau_n spin status t_gamma t_nu tau_n time vertex writer.lock xi_nu y_p
     zarr.json m_chi delta_n_nu mediator_density history nnu yhe ombh2
-    sigma_y_p sigma_d_h sigma_he3_h sigma_li7_h shift_y_p shift_d_h
+    sigma_y_p sigma_d_h sigma_he3_h sigma_li7_h low_error high_error best
 """
-_TAKEN_PREFIXES = ("cov-", "profiled-", "m-chi-", "delta-n-nu-")
+_TAKEN_PREFIXES = ("cov-", "shift-", "profiled-", "m-chi-", "delta-n-nu-")
+_TAKEN_SUFFIXES = ("-unconstrained", "-at-limit")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +55,11 @@ class Parameter(Range):
     def attributes(self) -> dict[str, str]:
         """Those of its variable in a dataset."""
         return {"long_name": self.long_name, "units": self.unit or "1"}
+
+    @property
+    def decouples(self) -> bool:
+        """Whether it is the dark sector's own, so that data may well bound it on one side only."""
+        return self.default is None
 
     @property
     def heading(self) -> str:
@@ -90,7 +96,8 @@ def _checked_name(name: str) -> str:
             f"The parameter {name!r} would name a folder of the store. Choose a name without "
             "slashes, that begins with neither . nor __."
         )
-    if fold(name) in map(fold, _TAKEN.split()) or fold(name).startswith(_TAKEN_PREFIXES):
+    is_affixed = fold(name).startswith(_TAKEN_PREFIXES) or fold(name).endswith(_TAKEN_SUFFIXES)
+    if is_affixed or fold(name) in map(fold, _TAKEN.split()):
         raise InputError(
             f"{name!r} cannot name a parameter, because rayscan uses that name for a variable or "
             "an argument. Choose another one."
@@ -117,7 +124,7 @@ DELTA_N_NU = Parameter(
     symbol="ΔNν",
     label=r"$\Delta N_\nu$",
     default=0.0,
-    bend=6.0,
+    bend=30.0,
     natural_ends=(0.0,),
 )
 XI_NU = Parameter(

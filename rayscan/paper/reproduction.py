@@ -14,35 +14,39 @@ from rayscan.analysis.table_one import PAPER_SPINS, PUBLISHED, with_published
 from rayscan.common.console import activity
 from rayscan.common.errors import InputError
 from rayscan.common.names import resolve
-from rayscan.common.paths import PathLike
+from rayscan.common.paths import PathLike, user_path
 from rayscan.common.textfiles import IMAGE_FORMATS, write_text
 from rayscan.models.sectors import DarkSector, dark_photon
 from rayscan.reports.formats import render
 from rayscan.reports.limits import table_report
 from rayscan.reports.predictions import budget_report
+from rayscan.scans.box import PAPERS_PLANE
 from rayscan.scans.launch import resume, scan
+from rayscan.scans.model_tables import model_table
 from rayscan.scans.record import Record, store_errors
 from rayscan.scans.runner import DEFAULT_TIMEOUT
-from rayscan.scans.settings import Settings, model_table
+from rayscan.scans.settings import Settings
 from rayscan_stores import read_attributes
 
 FEATURED = dark_photon("complex-scalar", 3)  # the model of Fig. 1
+_LINES = ["planck-n-eff", "simons-n-eff"]
 _TABLE_ENDINGS = {"markdown": "md", "csv": "csv", "latex": "tex"}
 
 
-def paper_settings() -> Settings:
-    """The 15 models of Table I. Fig. 1 also needs the contours of the CMB alone."""
+def paper_settings(depth: int | None = None) -> Settings:
+    """The 15 models of Table I, in the paper's box. Fig. 1 also has the contours of N_eff alone."""
     models = [dark_photon(spin, ratio) for spin in PAPER_SPINS for ratio in PUBLISHED["planck+bbn"]]
-    alone = {FEATURED: ["planck", "simons"]}
-    return Settings.parse(
-        {"model": [model_table(m) | {"targets": alone.get(m, [])} for m in models]}
-    )
+    tables = [model_table(x) | {"targets": _LINES if x == FEATURED else []} for x in models]
+    # `refine` brings a tolerance, and the fewer seed cells that suit one.
+    plane = {"refine": PAPERS_PLANE} if depth is None else {"depth": depth}
+    return Settings.parse({"model": tables, "axes": Settings().axes, **plane})
 
 
 def reproduce(
     directory: PathLike,
     *,
     depth: int | None = None,
+    tolerance: float | None = None,
     curves: PathLike | None = None,
     formats: Iterable[str] = ("pdf", "png"),
     workers: int | None = None,
@@ -55,10 +59,10 @@ def reproduce(
     Called again, it resumes. `curves` is a folder of experimental curves for Fig. 3, and `formats`
     are those of the figures. The other arguments are those of `scan`. Returns the opened scan.
     """
-    folder, settings = Path(directory), paper_settings()
+    folder, settings = user_path(directory), paper_settings(depth)
     store = folder / "scan.zarr"
     formats = [resolve(name, IMAGE_FORMATS, "figure format") for name in formats]
-    if curves is not None and not Path(curves).is_dir():
+    if curves is not None and not user_path(curves).is_dir():
         raise InputError(f"{curves} is not a folder. Give the folder that holds the curves.")
     if store.exists():
         _check_is_the_papers(store, settings)
@@ -66,9 +70,8 @@ def reproduce(
     else:
         launch = partial(scan, store, settings.model_dump())
     try:
-        result = launch(
-            depth=depth, workers=workers, address=address, timeout=timeout, progress=progress
-        )
+        resources = {"workers": workers, "address": address, "timeout": timeout}
+        result = launch(depth=depth, tolerance=tolerance, progress=progress, **resources)
     except KeyboardInterrupt as interrupt:
         again = shlex.join(["rayscan", "reproduce", str(folder)])
         raise KeyboardInterrupt(f"{interrupt}\nFor the tables and figures:\n    {again}") from None
@@ -80,9 +83,9 @@ def reproduce(
 def _check_is_the_papers(store: Path, settings: Settings) -> None:
     with store_errors():
         stored = Record.read(read_attributes(store)).settings
-    differing = [
-        x for x in ("model", "axes", "physics") if getattr(stored, x) != getattr(settings, x)
-    ]
+    keys = "models", "axes", "levels", "physics"
+    differing = [key for key in keys if getattr(stored, key) != getattr(settings, key)]
+    differing += ["refine"] * (stored.box.plane != PAPERS_PLANE)
     if differing or stored.targets[: len(settings.targets)] != settings.targets:
         raise InputError(
             f"{store} holds a scan with other settings than the paper's "
@@ -101,7 +104,7 @@ def _write_results(
     limits = with_published(summaries.limits(study, list(PUBLISHED)), study.settings)
     budget = error_budget(DarkSector())
     tables = {
-        "table-1": table_report(limits, study.settings.axes),
+        "table-1": table_report(limits, study.box),
         "error-budget": budget_report(budget),
     }
     for name, report in tables.items():
@@ -112,7 +115,7 @@ def _write_results(
     at_limit = limits.sel(model=FEATURED.name, data="planck+bbn")
     point = (round(at_limit[name].item(), 2) for name in ("m_chi_min", "delta_n_nu_at_limit"))
     figures = {
-        "figure-1": plots.regions(featured, data=list(PUBLISHED), lines=["planck", "simons"]),
+        "figure-1": plots.regions(featured, data=list(PUBLISHED), lines=_LINES),
         "figure-2": plots.abundances(),
         "figure-3": plots.cross_sections(result, curves=curves),
         "error-budget": plots.error_budget(budget),

@@ -7,6 +7,17 @@ from rayscan.plots import backend  # noqa: F401 (before anything imports matplot
 from rayscan.plots.canvas import save
 from rayscan.plots.cross_sections import cross_sections
 from rayscan.plots.predictions import abundances, error_budget, history
-from rayscan.plots.regions import points, regions
+from rayscan.plots.profiles import profile
+from rayscan.plots.refinement import points
+from rayscan.plots.regions import regions
 
-__all__ = ["abundances", "cross_sections", "error_budget", "history", "points", "regions", "save"]
+__all__ = [
+    "abundances",
+    "cross_sections",
+    "error_budget",
+    "history",
+    "points",
+    "profile",
+    "regions",
+    "save",
+]

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from rayscan import relic
+from rayscan.analysis.limits import find_limit
 from rayscan.analysis.study import Study
 from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.common.paths import PathLike
@@ -124,7 +125,7 @@ def _floors(study: Study, data: str, mass_ratio: float) -> dict[str, Curve]:
         )
     floors = {}
     for spin, name in by_spin.items():
-        limit = study.limit(study.models[name], data)
+        limit = find_limit(study, study.models[name], data)
         if limit.caveats:
             warnings.warn(f"{data}, {name}: {limit.note}", RayscanWarning, stacklevel=4)
         if np.isfinite(limit.m_chi_min):

@@ -1,42 +1,37 @@
-"""The (mχ, ΔNν) plane: Fig. 1 of arXiv:2109.03246, and the points behind it."""
+"""The allowed regions in any plane, such as Fig. 1 of arXiv:2109.03246."""
 
-import itertools
-import warnings
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, ListedColormap, to_rgba
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rayscan.analysis.fits import Fit, ModelPoints
+from rayscan.analysis.fits import HIGH, LOW, Fit
 from rayscan.analysis.study import Data, Study
-from rayscan.common.errors import RayscanWarning
-from rayscan.plots.canvas import (
-    DELTA_N_LABEL,
-    MASS_LABEL,
-    figure_of,
-    literal,
-    mass_axis,
-    model_title,
-    new_axes,
-    styled,
-)
-from rayscan.scans.axes import levels
+from rayscan.common.arrays import Floats
+from rayscan.common.names import resolve
+from rayscan.models.mediators import FLAGS
+from rayscan.plots.canvas import figure_of, new_axes, styled
+from rayscan.plots.planes import Layer, Span, annotate, confidence, layers, set_axis
+from rayscan.plots.profiles import draw_profiles
+from rayscan.predictions.variables import FAILED, OUT_OF_RANGE
+from rayscan.scans.box import PAPERS_PLANE, Box
 from rayscan.scans.files import Config
 
-_COLOURS = ("#5e3c99", "#e7298a", "#1b9e77", "#e08214", "#1565c0", "#8c510a")
-_NAMES = {"planck": "Planck", "simons": "Simons", "cmb-s4": "CMB-S4", "bbn": "BBN"}
-_LINES = ("solid", "dashed")  # 68% and 95%
-_RESOLUTION = 500
+Window = tuple[Span, Span]
 
-Window = tuple[tuple[float, float], tuple[float, float]]
-Layer = tuple[Fit, str]
+_WHOLE: Window = (0, 1), (0, 1)
+_SHADES = ("allowed", "excluded")
+_LINES = ("solid", "dashed", "dotted", "dashdot")  # from the lowest level up
+_HATCHES = dict(zip(FLAGS, ("///", "\\\\\\"), strict=True))
+_WITHOUT_RESULT = {OUT_OF_RANGE: ("out of range", "0.85"), FAILED: ("failed", "#f4a6a6")}
+_RESOLUTION = 400
 
 
 @styled
@@ -48,144 +43,127 @@ def regions(
     data: Data = None,
     lines: Data = None,
     config: Config | None = None,
+    shade: str | None = None,
+    best_fit: bool = False,
 ) -> Figure:
-    """The 68% and 95% regions of one model, with the whole box as an inset (Fig. 1).
+    """The regions of one model in the plane of its scan (Fig. 1).
 
     The combinations in `data` are shaded: by default the scan's targets. Those in `lines` are
-    outlined: by default the model's own further targets. If an axis of the scan is fixed, this
-    draws Δχ² along the other.
+    outlined: by default the model's own further targets. `shade` is "allowed", for each level of
+    the scan, or "excluded", for the highest; that is the default if both parameters are the dark
+    sector's own. `best_fit` marks the minima. If one parameter is refined, this draws its profile.
     """
     study = Study(scan, config)
-    chosen = study.one_model(model)
-    shaded_data = study.combinations(data)
+    chosen, box = study.one_model(model), study.box
+    is_dark = all(axis.parameter.decouples for axis in box.refined.values())
+    excluded = resolve(shade or _SHADES[is_dark], _SHADES, "shade") == "excluded"
     own = [name for name in study.targets(chosen) if name not in study.settings.targets_of()]
     line_data = study.combinations(lines) if lines else own if lines is data is None else []
-    shaded, outlined = _layers(study, chosen, shaded_data), _layers(study, chosen, line_data)
+    shaded_data = study.combinations(data)
 
-    ax = ax or new_axes()[0]
-    ax.set_title(model_title(study.settings.models[chosen.name]), loc="left", fontsize=11)
-    if not chosen.axes.lattice.free.all():
-        _draw_profiles(ax, shaded + outlined, shaded_data + line_data)
-        return figure_of(ax)
-
-    box = chosen.axes.m_chi, chosen.axes.delta_n_nu
-    window = _window([fit for fit, _ in shaded], box)
-    _draw_plane(ax, shaded, outlined, window)
-    ax.set(xlabel=MASS_LABEL, ylabel=DELTA_N_LABEL)
-    if window != box:
-        inset = ax.inset_axes((0.58, 0.6, 0.39, 0.37))
-        _draw_plane(inset, shaded, outlined, box, width=0.7)
-        inset.tick_params(labelsize=8, length=2.5, pad=2)
-        inset.tick_params(which="minor", length=1.2)
-
-    keys: list[Artist] = [
-        Patch(color=colour, alpha=0.55, lw=0, label=_label(name))
-        for (_, colour), name in zip(shaded, shaded_data, strict=True)
-    ]
-    for (_, colour), name in zip(outlined, line_data, strict=True):
-        keys.append(Line2D([], [], color=colour, lw=1.1, label=_label(name)))
-    ax.legend(handles=keys, loc="upper right", bbox_to_anchor=(0.99, 0.55 if window != box else 1))
-    ax.set_title("68% and 95%", loc="right", fontsize=9, color="0.3")
+    if len(box.refined) == 1:
+        drawn = layers(study, chosen, shaded_data + line_data)
+        ax = ax or new_axes()[0]
+        draw_profiles(ax, drawn, next(iter(box.refined)))
+    else:
+        shaded, outlined = layers(study, chosen, shaded_data), layers(study, chosen, line_data)
+        ax, drawn = ax or new_axes()[0], shaded + outlined
+        levels = box.levels[-1:] if excluded else box.levels
+        window = _WHOLE if excluded else _window(box, [layer.fit for layer in shaded])
+        keys = _draw_plane(ax, shaded, outlined, levels, window, excluded=excluded)
+        keys += _mark_best_fits(ax, shaded) if best_fit else []
+        if window == _WHOLE:
+            ax.legend(handles=keys, frameon=True, framealpha=0.85, edgecolor="none")
+        else:
+            inset = ax.inset_axes((0.58, 0.6, 0.39, 0.37))
+            _draw_plane(inset, shaded, outlined, levels, _WHOLE, size=0.6)
+            inset.tick_params(labelsize=8, length=2.5, pad=2)
+            inset.tick_params(which="minor", length=1.2)
+            ax.legend(handles=keys, loc="upper right", bbox_to_anchor=(0.99, 0.55))
+        meaning = " and ".join(confidence(level, 2) for level in levels)
+        ax.set_title(f"{meaning}, {_SHADES[excluded]}", loc="right", fontsize=9, color="0.3")
+    annotate(ax, study, chosen, drawn)
     return figure_of(ax)
 
 
-@styled
-def points(scan: xr.Dataset, ax: Axes | None = None, *, model: str | None = None) -> Figure:
-    """Where the refinement put the points of one model, by the level that added them."""
-    study = Study(scan)
-    chosen = study.one_model(model)
-    axes, keys = chosen.axes, chosen.columns["lattice_key"][chosen.rows]
-    x, y = axes.lattice.position(keys).T
-    m_chi, delta_n_nu, level = axes.mass(x), axes.radiation(y), axes.lattice.level_of(keys)
-
-    ax = ax or new_axes(size=(6.0, 4.4))[0]
-    depth = study.settings.depth
-    palette = _palette(depth + 1)
-    size = np.maximum(7 * 0.5**level, 0.5) if axes.lattice.free.all() else 12
-    dots = ax.scatter(
-        m_chi, delta_n_nu, size, level, lw=0, cmap=palette, vmin=-0.5, vmax=depth + 0.5
-    )
-    bar = figure_of(ax).colorbar(dots, ax=ax, ticks=range(depth + 1), label="level", pad=0.02)
-    bar.ax.minorticks_off()
-    failed = np.isnan(chosen.columns["n_eff"][chosen.rows])
-    if failed.any():
-        ax.plot(m_chi[failed], delta_n_nu[failed], "x", color="red", ms=3, label="failed")
-        ax.legend()
-    mass_axis(ax)
-    ax.set(xlabel=MASS_LABEL, ylabel=DELTA_N_LABEL)
-    ax.margins(0.02)
-    share = len(keys) / np.prod(axes.lattice.uniform_shape(depth))
-    ax.set_title(model_title(study.settings.models[chosen.name]), loc="left", fontsize=11)
-    ax.set_title(f"{len(keys):,} points, {share:.1%} of a uniform grid", loc="right", fontsize=8)
-    return figure_of(ax)
-
-
-def _palette(count: int) -> Colormap:
-    return ListedColormap(colormaps["plasma"](np.linspace(0.8, 0, count)))
-
-
-def _label(data: str) -> str:
-    return literal(" + ".join(_NAMES.get(name, name) for name in data.split("+")))
-
-
-def _layers(study: Study, chosen: ModelPoints, data: Sequence[str]) -> list[Layer]:
-    for name in data:
-        if not (chosen.finished and study.is_target(chosen, name)):
-            warnings.warn(
-                f"The scan has not resolved the contours of {name}, so they may be rough. "
-                f"Refine them with: {study.refine_command(chosen, name)}",
-                RayscanWarning,
-                stacklevel=4,
-            )
-    return list(zip([study.fit(chosen, name) for name in data], itertools.cycle(_COLOURS)))
-
-
-def _window(fits: Sequence[Fit], box: Window) -> Window:
-    """The part of the box around the allowed regions, with room above them for the inset."""
-    level = levels(fits[0].lattice)[1]
-    lightest = min(fit.parameters(fit.surface.reach(level, 0).place)[0] for fit in fits)
-    highest = max(
-        fit.parameters(fit.surface.reach(level, 1, upwards=True).place)[1] for fit in fits
-    )
-    (m_low, m_high), (low, high) = box
-    top = low + 3.4 * (highest - low)
-    if not top < 0.8 * high:
-        return box
-    return (max(m_low, lightest / 2.5), min(m_high, lightest * 10)), (low, top)
+def _window(box: Box, fits: Sequence[Fit]) -> Window:
+    """In the paper's plane, the part around the allowed regions, with room above for the inset."""
+    regions = [fit.region(box.levels[-1]) for fit in fits]
+    if box.plane != PAPERS_PLANE or not all(region.parts for region in regions):
+        return _WHOLE
+    lightest = min(region.reach(0, LOW).place[0] for region in regions)
+    top = 3.4 * max(region.reach(1, HIGH).place[1] for region in regions)
+    e_fold = box.refined[0].scale
+    masses = max(lightest - math.log(2.5) * e_fold, 0), min(lightest + math.log(10) * e_fold, 1)
+    return (masses, (0, top)) if top < 0.8 else _WHOLE
 
 
 def _draw_plane(
-    ax: Axes, shaded: list[Layer], outlined: list[Layer], window: Window, width: float = 1.1
-) -> None:
-    m_chi = np.geomspace(*window[0], _RESOLUTION)
-    delta_n_nu = np.linspace(*window[1], _RESOLUTION)
-    for layers, filled in ((shaded, True), (outlined, False)):
-        for fit, colour in layers:
-            field = m_chi, delta_n_nu, np.sqrt(fit.delta_chi2_on(m_chi, delta_n_nu)).T
-            heights = np.sqrt(levels(fit.lattice))
-            if filled:
-                ax.contourf(
-                    *field, [-1, *heights], colors=[to_rgba(colour, a) for a in (0.6, 0.27)]
-                )
-            else:
-                ax.contour(*field, heights, colors=colour, linewidths=width, linestyles=_LINES)
-    ax.set(xlim=window[0], ylim=window[1])
-    mass_axis(ax)
+    ax: Axes,
+    shaded: list[Layer],
+    outlined: list[Layer],
+    levels: Sequence[float],
+    window: Window,
+    *,
+    excluded: bool = False,
+    size: float = 1.0,
+) -> list[Artist]:
+    """Draw the layers, and what has no plain result. Returns the keys for a legend."""
+    box, keys = shaded[0].fit.box, list[Artist]()
+    x, y = (
+        box.refined[side].value(np.linspace(*span, round(_RESOLUTION * size)))
+        for side, span in enumerate(window)
+    )
+
+    def height(layer: Layer) -> Floats:
+        """Unlike Δχ², its root is nearly linear across a valley, as matplotlib takes it to be."""
+        return np.ma.masked_invalid(np.sqrt(layer.fit.delta_chi2_on([x, y])).T)
+
+    heights = np.sqrt(levels).tolist()
+    for layer in shaded:
+        alphas = [0.3] if excluded else np.linspace(0.6, 0.27, len(levels)).tolist()
+        colours, field = [to_rgba(layer.colour, alpha) for alpha in alphas], height(layer)
+        ax.contourf(x, y, field, [*heights, 1e150] if excluded else [-1, *heights], colors=colours)
+        if excluded:
+            ax.contour(x, y, field, heights, colors=layer.colour, linewidths=1.1)
+        keys.append(Patch(color=colours[0], lw=0, label=layer.label))
+    for layer in outlined:
+        styles = ["dashed"] if excluded else _LINES
+        look = {"colors": layer.colour, "linewidths": 1.1 * size, "linestyles": styles}
+        ax.contour(x, y, height(layer), heights, **look)
+        keys.append(Line2D([], [], color=layer.colour, lw=1.1, ls=styles[0], label=layer.label))
+    keys += _draw_edges_of_validity(ax, shaded[0].fit, x, y)
+    for side, span in enumerate(window):
+        set_axis(ax, side, box.refined[side], span, labelled=size == 1)
+    return keys
 
 
-def _draw_profiles(ax: Axes, layers: list[Layer], data: list[str]) -> None:
-    axes, lattice = layers[0][0].axes, layers[0][0].lattice
-    x, y = (np.linspace(0, 1, 4 * _RESOLUTION if free else 1) for free in lattice.free)
-    m_chi, delta_n_nu = axes.mass(x), axes.radiation(y)
-    along = m_chi if axes.decades else delta_n_nu
-    for (fit, _), name, colour in zip(layers, data, itertools.cycle(_COLOURS)):
-        chi2 = fit.delta_chi2_on(m_chi, delta_n_nu).ravel()
-        ax.plot(along, chi2, color=colour, label=_label(name))
-    for level, confidence in zip(levels(lattice), ("68%", "95%"), strict=True):
-        ax.axhline(level, color="0.5", lw=0.7, ls="dashed")
-        ax.text(0.02, level + 0.1, confidence, transform=ax.get_yaxis_transform(), color="0.3")
-    ax.set(xlim=along[[0, -1]], ylim=(0, 12), ylabel=r"$\Delta\chi^2$")
-    ax.set_xlabel(MASS_LABEL if axes.decades else DELTA_N_LABEL)
-    if axes.decades:
-        mass_axis(ax)
-    ax.legend()
+def _draw_edges_of_validity(ax: Axes, fit: Fit, x: Floats, y: Floats) -> list[Artist]:
+    """Fill the cells that have points without a result, and hatch where points carry a flag."""
+    keys: list[Artist] = []
+
+    def spread(values: np.ndarray) -> Floats:
+        on_grid = fit.mesh.interpolate(values[:, None].astype(float), fit.box.places([x, y]))
+        return on_grid.reshape(len(x), len(y)).T
+
+    for status, (label, colour) in _WITHOUT_RESULT.items():
+        if (lacking := fit.points.columns["status"] == status).any():
+            field = np.isnan(spread(np.where(lacking, np.nan, 0)))
+            ax.contourf(x, y, field, [1e-3, 2], colors=colour, zorder=0.5)
+            keys.append(Patch(color=colour, lw=0, label=label))
+    for bit, (label, hatch) in enumerate(_HATCHES.items()):
+        if (flagged := fit.flags >> bit & 1).any():
+            area = ax.contourf(x, y, spread(flagged), [0.5, 9], colors="none", hatches=[hatch])
+            area.set(edgecolor="0.4", linewidth=0, hatch_linewidth=0.5)
+            look = {"fill": False, "edgecolor": "0.4", "hatch_linewidth": 0.5}
+            keys.append(Patch(hatch=hatch, lw=0, label=label, **look))
+    return keys
+
+
+def _mark_best_fits(ax: Axes, shaded: list[Layer]) -> list[Artist]:
+    look = {"marker": "*", "ms": 11, "mew": 0.6, "mec": "white", "ls": "none", "clip_on": False}
+    for layer in shaded:
+        values = layer.fit.box.values(layer.fit.surface.minimum.place)
+        x, y = (values[name] for name in layer.fit.box.plane)
+        ax.add_line(Line2D([x], [y], color=layer.colour, zorder=5, **look))
+    return [Line2D([], [], color="0.3", label="best fit", **look)]

@@ -4,8 +4,25 @@ import numpy as np
 import xarray as xr
 
 from rayscan.likelihood.measurements import measured_abundances
+from rayscan.models.mediators import FLAGS, flag_names
+from rayscan.models.parameters import UNIVERSAL
+from rayscan.predictions.physics import physics_in_words
 from rayscan.predictions.variables import PREDICTIONS
 from rayscan.reports.formats import Report
+from rayscan.reports.results import physics_of
+
+# Programs may read these columns by position.
+_FIRST = (
+    "model",
+    "rates",
+    "tau_n",
+    "sigma_tau_n",
+    "m_chi",
+    "delta_n_nu",
+    "omega_b_h2",
+    *PREDICTIONS,
+)
+_FURTHER_ROWS = ("li6_h", "sigma_he3_h", "sigma_li7_h")
 
 # primat's custom_background finds its three columns by these names, and ignores the others.
 _HISTORY_COLUMNS = {"time": "t", "t_gamma": "T", "t_nu": "T_nu", "hubble": "H", "scale_factor": "a"}
@@ -13,11 +30,16 @@ _HISTORY_COLUMNS = {"time": "t", "t_gamma": "T", "t_nu": "T_nu", "hubble": "H", 
 
 def prediction_report(point: xr.Dataset) -> Report:
     """One point: a single record, shown as a list."""
-    record = {**point.attrs, **{name: point[name].item() for name in (*point.coords, *PREDICTIONS)}}
+    values = {**point.attrs, **{name: x.item() for name, x in point.variables.items()}}
+    if "flags" in values:
+        values["flags"] = " ".join(flag_names(values["flags"]))
+    record = {name: values[name] for name in _FIRST if name in values} | values
     rows = [
-        [name, f"{record[name]:.6g}", about["long_name"]] for name, about in PREDICTIONS.items()
+        [str(name), f"{x.item():.6g}", x.attrs["long_name"]]
+        for name, x in point.items()
+        if name in PREDICTIONS or name in _FURTHER_ROWS
     ]
-    return Report([record], [["quantity", "value", "meaning"], *rows], [_about(point)], lone=True)
+    return Report([record], [["quantity", "value", "meaning"], *rows], _about(point), lone=True)
 
 
 def budget_report(budget: xr.Dataset) -> Report:
@@ -30,11 +52,12 @@ def budget_report(budget: xr.Dataset) -> Report:
         columns[f"percent_{name}"] = 100 / mean * columns[f"shift_{name}"]
     records = [
         {"source": source, **{name: float(values[i]) for name, values in columns.items()}}
+        | physics_of(budget)
         for i, source in enumerate(sources)
     ]
     header = ["raised by 1σ", "shift of Y_P", "% of measured", "shift of D/H", "% of measured"]
     rows = [[str(row["source"]), *(f"{row[name]:+.3g}" for name in columns)] for row in records]
-    return Report(records, [header, *rows], [_about(budget)])
+    return Report(records, [header, *rows], _about(budget))
 
 
 def history_table(history: xr.Dataset) -> str:
@@ -44,10 +67,14 @@ def history_table(history: xr.Dataset) -> str:
     return "\n".join(["\t".join(_HISTORY_COLUMNS.values()), *lines, ""])
 
 
-def _about(point: xr.Dataset) -> str:
-    mass = f"mχ = {point['m_chi'].item():g} MeV, " if np.isfinite(point["m_chi"]) else ""
-    return (
-        f"{point.attrs['model']}: {mass}ΔNν = {point['delta_n_nu'].item():g}, "
-        f"Ω_b h² = {point['omega_b_h2'].item():g}, {point.attrs['rates']} rates, "
-        f"τ_n = {point.attrs['tau_n']:g} ± {point.attrs['sigma_tau_n']:g} s."
-    )
+def _about(point: xr.Dataset) -> list[str]:
+    """What the numbers are for, and the approximations that fail there."""
+    values = [
+        f"{UNIVERSAL[str(name)].symbol if name in UNIVERSAL else name} = {x.item():g}"
+        + f" {x.attrs['units']}" * (x.attrs["units"] != "1")
+        for name, x in point.coords.items()
+        if not x.ndim and np.isfinite(x)
+    ]
+    flags = flag_names(int(point.get("flags", 0)))
+    about = f"{point.attrs['model']}: {', '.join([*values, physics_in_words(point.attrs)])}."
+    return [about, *(f"{name}: {FLAGS[name]}" for name in flags)]

@@ -1,95 +1,118 @@
-"""The box of a scan, and how it maps onto the refinement's unit square."""
+"""One axis of a scan: the range of a parameter, and where on it points are put."""
 
 import math
-from typing import Annotated, Any, Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from numpy.typing import ArrayLike
 
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
-from rayscan.common.ranges import Range
-from rayscan.common.schema import Table
-from rayscan.likelihood.profile import LEVELS, baryon_nodes
-from rayscan.models.parameters import BARYON_DENSITY, DELTA_N_NU, M_CHI
-from rayscan_engine.lattice import Lattice
+from rayscan.common.units import quantity
+from rayscan.models.parameters import Parameter
 
-# Contours run mostly along m_chi, in a band that is thin in ΔNν.
-_SEEDS_PER_DECADE, _FEWEST_MASS_SEEDS, _RADIATION_SEEDS = 2, 4, 16
+_NARROWEST = 1e-6  # relative to its ends
 
 
-def _interval(supported: Range) -> BeforeValidator:
-    def parse(given: Any) -> tuple[float, float]:
-        ends = supported.check(given)
-        if ends.shape not in {(), (1,), (2,)}:
+@dataclass(frozen=True)
+class Axis:
+    """A parameter from `low` to `high`, which are equal if it is fixed.
+
+    A place on it runs from 0 to 1, evenly on the parameter's scale.
+    """
+
+    parameter: Parameter
+    low: float
+    high: float
+
+    @classmethod
+    def parse(cls, parameter: Parameter, given: Any, *, refined: bool) -> Self:
+        """The axis that one value or [lowest, highest] gives. Numbers may have units."""
+        ends = given if isinstance(given, list | tuple | np.ndarray) else [given]
+        ends = [quantity(x, parameter.unit) if isinstance(x, str) else x for x in ends]
+        if len(ends) not in (1, 2) or any(map(np.ndim, ends)):
             raise InputError(f"Give [lowest, highest], or one value to fix it, not {given!r:.60}.")
-        low, high = np.broadcast_to(ends, 2).tolist()
+        low, high = (float(parameter.numbers(end)) for end in (ends[0], ends[-1]))
+        if not (parameter.soft and refined and 0 < low < high < math.inf):
+            parameter.check([low, high])
         if low > high:
             raise InputError(f"The range [{low:g}, {high:g}] is reversed. Put the lower end first.")
-        if 0 < high - low < 1e-6 * high:
+        if 0 < high - low < _NARROWEST * max(abs(low), abs(high)):
             raise InputError(f"The range [{low}, {high}] is too narrow. Give one value to fix it.")
-        return low, high
-
-    return BeforeValidator(parse)
-
-
-class Axes(Table):
-    """The ends of each axis. They are equal if it is fixed."""
-
-    m_chi: Annotated[tuple[float, float], _interval(M_CHI)] = (0.1, 100.0)
-    delta_n_nu: Annotated[tuple[float, float], _interval(DELTA_N_NU)] = (0.0, 8.0)
-    omega_b_h2: Annotated[tuple[float, float], _interval(BARYON_DENSITY)] = (0.0218, 0.0226)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.lattice.free.any():
+        if parameter.logarithmic and low <= 0 < high:
             raise InputError(
-                "m_chi and delta_n_nu are both fixed. Give one a range, or use `rayscan predict`."
+                f"{parameter.name} is scanned on a logarithmic scale, which cannot reach 0. Begin "
+                "the range at a value that is too small to matter."
             )
-        return self
+        return cls(parameter, low, high)
 
     @property
-    def decades(self) -> float:
-        """The width of the box in log₁₀ m_chi."""
-        return math.log10(self.m_chi[1] / self.m_chi[0])
+    def name(self) -> str:
+        """That of its parameter."""
+        return self.parameter.name
 
     @property
-    def lattice(self) -> Lattice:
-        """The lattice over (log m_chi, ΔNν). Stores rely on it: their keys mean nothing else."""
-        along_mass = max(math.ceil(_SEEDS_PER_DECADE * self.decades - 1e-9), _FEWEST_MASS_SEEDS)
-        radiation_is_free = self.delta_n_nu[0] < self.delta_n_nu[1]
-        return Lattice((along_mass * (self.decades > 0), _RADIATION_SEEDS * radiation_is_free))
+    def is_free(self) -> bool:
+        """Whether it has a range."""
+        return self.low < self.high
 
     @property
-    def lattice_without_radiation(self) -> Lattice | None:
-        """The line ΔNν = 0, if the box holds one."""
-        has_line = self.delta_n_nu[0] == 0 and self.decades > 0
-        return Lattice((self.lattice.seeds[0], 0)) if has_line else None
+    def ends(self) -> tuple[float, float]:
+        """Its lowest value and its highest."""
+        return self.low, self.high
 
     @property
-    def baryon_nodes(self) -> Floats:
-        """The values of Ω_b h² at which each point is solved."""
-        return baryon_nodes(*self.omega_b_h2)
+    def width(self) -> float:
+        """Its length: in e-folds, if it is logarithmic."""
+        if self.is_free and self.parameter.logarithmic:
+            return math.log(self.high / self.low)
+        return self.high - self.low
 
-    def mass(self, x: Floats) -> Floats:
-        """m_chi at places from 0 to 1. Rounding keeps powers of ten, and the ends, exact."""
-        low, high = self.m_chi
-        inner = 10 ** np.round(math.log10(low) + x * self.decades, 13)
-        return np.select([x == 0, x == 1], [low, high], inner)
+    @property
+    def bends(self) -> float:
+        """Its length, in distances over which predictions bend."""
+        return self.width / self.parameter.bend
 
-    def radiation(self, y: Floats) -> Floats:
-        """ΔNν at places from 0 to 1."""
-        return np.interp(y, [0, 1], self.delta_n_nu)
+    @property
+    def scale(self) -> float:
+        """The share of it against which errors are measured: an e-fold, or else all of it."""
+        return 1 / self.width if self.is_free and self.parameter.logarithmic else 1.0
 
-    def places(self, m_chi: Floats, delta_n_nu: Floats) -> Floats:
-        """The places, by [place, axis], of every pair of these values."""
-        x = np.interp(np.log(m_chi), np.log(self.m_chi), [0, 1])
-        y = np.interp(delta_n_nu, self.delta_n_nu, [0, 1])
-        return (
-            np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2) * self.lattice.free
-        )
+    def cuts(self, side: int) -> bool:
+        """Whether the parameter goes on beyond the lower (0) or the upper (1) end."""
+        return self.is_free and self.ends[side] not in self.parameter.natural_ends
 
+    def value(self, places: ArrayLike) -> Floats:
+        """The parameter at these places. Rounding keeps powers of ten, and the ends, exact."""
+        places = np.asarray(places)
+        if not (self.is_free and self.parameter.logarithmic):
+            return np.asarray(np.interp(places, [0, 1], self.ends))
+        exponent = math.log10(self.low) + places * math.log10(self.high / self.low)
+        return np.select([places == 0, places == 1], self.ends, 10 ** np.round(exponent, 13))
 
-def levels(lattice: Lattice) -> tuple[float, float]:
-    """Δχ² for 68% and 95% confidence on the free axes of a lattice."""
-    return LEVELS[int(lattice.free.sum())]
+    def place(self, values: ArrayLike) -> Floats:
+        """The places of values in its range; 0 if it is fixed."""
+        if not self.is_free:
+            return np.zeros(np.shape(values))
+        scaled = np.log if self.parameter.logarithmic else np.asarray
+        return np.asarray(np.interp(scaled(values), scaled(self.ends), [0, 1]))
+
+    @property
+    def enough_nodes(self) -> int:
+        """How many nodes interpolate the residuals to about 0.001σ.
+
+        Over a short range each node gains a fixed factor, and over a long one it gains a length.
+        """
+        if not self.is_free:
+            return 1
+        return max(3 + math.ceil(2.8 * math.log(self.bends / 0.04)), 3, math.ceil(4 * self.bends))
+
+    def nodes(self, count: int) -> Floats:
+        """Chebyshev nodes, with the ends among them."""
+        if not self.is_free:
+            return np.array([self.low])
+        nodes = self.value((1 - np.cos(np.linspace(0, np.pi, count))) / 2)
+        # Round values are easier to select, and as good.
+        digits = math.ceil(-math.log10((nodes[1] - self.low) / 20))
+        return np.array([self.low, *(round(x, digits) for x in nodes[1:-1].tolist()), self.high])

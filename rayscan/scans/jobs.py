@@ -1,20 +1,24 @@
 """One model's part in a scan: from lattice keys to physics, and back to residuals."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from rayscan.common.arrays import Floats, Ints
-from rayscan.likelihood.joint import NEEDS
-from rayscan.likelihood.profile import profile
-from rayscan.scans.axes import levels
+from rayscan.models.parameters import BARYON_DENSITY
+from rayscan.predictions.physics import DEFAULT_NETWORK
+from rayscan.scans.box import Box
 from rayscan.scans.evaluator import Batch, Result
-from rayscan.scans.record import FAILED, OK, rows_by_model
-from rayscan.scans.settings import ModelTable, Settings
-from rayscan_engine.refinement import Refinement, Target
+from rayscan.scans.feasibility import expected_points
+from rayscan.scans.model_tables import ModelTable
+from rayscan.scans.record import progress_attributes, rows_by_model, standard_attributes
+from rayscan.scans.settings import Settings
+from rayscan_engine.refinement import Accuracy, Refinement, Target
 
-_ROWS_AT_ONCE = 32768  # bounds the memory of a replay
+_VALUES_AT_ONCE = 1 << 20  # bounds the memory of a replay
+_MEDIATOR_COST, _FULL_NETWORK_COST = 5, 10
 
 
 class ModelJob:
@@ -25,22 +29,30 @@ class ModelJob:
     ) -> None:
         self.model = table.sector
         self.points = 0
-        self.expected_points = settings.expected_points(table)
+        self.expected_points = expected_points(settings, table)
         self.finished = False
+        self.standard: dict[str, Floats] | None = None
         self._store = store
-        self._axes = axes = settings.axes
-        self._lattice, self._nodes = axes.lattice, axes.baryon_nodes
+        self._box = box = settings.box
         self._likelihoods = [settings.likelihood(data) for data in settings.targets_of(table)]
+        self.needs = {"n_eff"}.union(*(likelihood.needs for likelihood in self._likelihoods))
+
+        backgrounds = math.prod(map(len, box.nodes.backgrounds.values()))
+        network = 1 if settings.physics.network == DEFAULT_NETWORK else _FULL_NETWORK_COST
+        network *= math.ceil(len(box.nodes.values.get(BARYON_DENSITY.name, [0])) / 3)
+        self.cost = float(backgrounds * (network + _MEDIATOR_COST * bool(self.model.mediator)))
+        """About how long a point takes, in ordinary points"""
 
         # The line ΔNν = 0 has levels of its own, for the limit without dark radiation.
-        lattices = dict.fromkeys([axes.lattice, axes.lattice_without_radiation or axes.lattice])
+        boxes = {x.lattice: x for x in (box, box.without_radiation) if x}.values()
         ends = np.cumsum([likelihood.size for likelihood in self._likelihoods]).tolist()
         targets = [
-            Target(lattice, levels(lattice), slice(start, end))
+            Target(part.lattice, part.levels, slice(start, end), accuracy)
             for start, end in zip([0, *ends], ends, strict=False)
-            for lattice in lattices
+            for part in boxes
+            for accuracy in _accuracies(settings, part)
         ]
-        self._refinement = Refinement(targets, settings.depth)
+        self._refinement = Refinement(targets, settings.depth or 0)
 
     def ask(self) -> Ints:
         """The keys of the next generation."""
@@ -50,40 +62,52 @@ class ModelJob:
 
     def batch(self, keys: Ints) -> Batch:
         """The parameters of these points."""
-        x, y = self._lattice.position(keys).T
-        return Batch(self.model, self._axes.mass(x), self._axes.radiation(y))
+        return Batch(self.model, self._box.values(self._box.lattice.position(keys)))
 
     def tell(self, keys: Ints, result: Result) -> None:
         """Store new points, and let the refinement know them."""
-        predictions, failures = result
-        status = np.full(len(keys), OK, dtype=np.int8)
-        reason = np.full(len(keys), "", dtype=np.dtypes.StringDType())
-        for point, why in failures.items():
-            status[point], reason[point] = FAILED, why
-        _, m_chi, delta_n_nu = self.batch(keys)
-        name = np.full(len(keys), self.model.name, dtype=reason.dtype)
-        place: dict[str, np.ndarray] = {
-            "model": name,
-            "m_chi": m_chi,
-            "delta_n_nu": delta_n_nu,
-            "lattice_key": keys,
-        }
-        self._store({**place, **predictions, "status": status, "reason": reason})
-        self.recall(keys, predictions)
+        name = np.full(len(keys), self.model.name, dtype=np.dtypes.StringDType())
+        self._store(
+            {"model": name, **self.batch(keys).points, "lattice_key": keys, **result.columns}
+        )
+        self.standard = result.standard
+        self.recall(keys, result.columns)
 
     def recall(self, keys: Ints, predictions: Mapping[str, Floats]) -> None:
         """Let the refinement know points that are stored."""
-        fits = [profile(likelihood, predictions, self._nodes) for likelihood in self._likelihoods]
+        values = {**self.batch(keys).points, **predictions}
+        fits = [self._box.nodes.profile(likelihood, values) for likelihood in self._likelihoods]
         self._refinement.tell(keys, np.hstack([fit.residuals for fit in fits]))
         self.points += len(keys)
+
+
+def _accuracies(settings: Settings, box: Box) -> Iterator[Accuracy | None]:
+    """None stands for the depth. With both, a scan has the points of each."""
+    if settings.depth is not None:
+        yield None
+    if settings.tolerance is not None:
+        first, second = (box.refined[side].scale if side in box.refined else 1 for side in (0, 1))
+        # In the paper's plane the result is the limit, and elsewhere it may be an interval.
+        intervals = () if box.is_in_papers_plane else box.interval_levels
+        yield Accuracy(settings.tolerance, (first, second), intervals)
+
+
+def progress(jobs: Sequence[ModelJob]) -> dict[str, str]:
+    """The attributes that a commit brings up to date."""
+    points = {job.model.name: job.points for job in jobs}
+    standard = next((job.standard for job in jobs if job.standard), None)
+    finished = [job.model.name for job in jobs if job.finished]
+    return progress_attributes(points, finished) | standard_attributes(standard)
 
 
 def replay(scan: xr.Dataset, jobs: Sequence[ModelJob]) -> None:
     """Tell the jobs their stored points. Refinement then retraces its steps without computing."""
     by_name = {job.model.name: job for job in jobs}
-    needed = scan[list(NEEDS)].drop_vars(["m_chi", "delta_n_nu", "reason"])
-    for start in range(0, scan.sizes["point"], _ROWS_AT_ONCE):
-        part = needed.isel(point=slice(start, start + _ROWS_AT_ONCE)).compute()
+    needs = sorted(set.union(*(job.needs for job in jobs)))
+    needed = scan.reset_coords()[[*needs, "model", "lattice_key"]]
+    step = _VALUES_AT_ONCE // math.prod(n for name, n in scan.sizes.items() if name != "point")
+    for start in range(0, scan.sizes["point"], step):
+        part = needed.isel(point=slice(start, start + step)).compute()
         for name, rows in rows_by_model(part).items():
-            predictions = {column: part[column].values[rows] for column in NEEDS}
+            predictions = {column: part[column].values[rows] for column in needs}
             by_name[name].recall(part["lattice_key"].values[rows], predictions)

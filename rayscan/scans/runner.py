@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from rayscan.common.errors import InputError, RayscanError
-from rayscan.common.numerics.kernel_cache import is_compiled, writable_cache_folder
+from rayscan.common.numerics.kernel_cache import writable_cache_folder
 from rayscan.common.paths import PathLike
 from rayscan.scans.evaluator import Evaluator
 from rayscan.scans.interrupts import Interrupts
-from rayscan.scans.jobs import ModelJob, replay
+from rayscan.scans.jobs import ModelJob, progress, replay
 from rayscan.scans.progress import reporting
 from rayscan.scans.provenance import check_physics, describe_run
-from rayscan.scans.record import Record, progress_attributes, resume_command
+from rayscan.scans.record import Record, resume_command
 from rayscan.scans.settings import Settings
 from rayscan_engine.pools import PoolError, open_pool
 from rayscan_engine.scheduler import schedule
@@ -60,7 +60,7 @@ def run(
             replay(open_store(store), jobs)
             record = replace(record, settings=settings, runs=[*record.runs, describe_run()])
             unfinished = [job for job in jobs if len(job.ask())]
-            writer.commit(record.attributes | _progress(jobs))
+            writer.commit(record.attributes | progress(jobs))
             if unfinished:
                 _compute(jobs, settings, writer, resources, interrupts)
     except KeyboardInterrupt:
@@ -69,11 +69,6 @@ def run(
         raise RayscanError(f"{error}\n{advice}") from None
     if interrupts.received:
         raise KeyboardInterrupt(advice)
-
-
-def _progress(jobs: Sequence[ModelJob]) -> dict[str, str]:
-    points = {job.model.name: job.points for job in jobs}
-    return progress_attributes(points, [job.model.name for job in jobs if job.finished])
 
 
 def _compute(
@@ -91,17 +86,17 @@ def _compute(
         patience=resources.timeout,
         environment={"RAYSCAN_CACHE_DIR": os.fspath(writable_cache_folder())},
     ) as pool:
-        if not is_compiled():
+        if not evaluator.is_compiled():
             evaluator.prepare()  # while Ray starts; its workers wait for the result
         interrupts.hold()
         committed = time.monotonic()
         with contextlib.ExitStack() as stack:
             report = stack.enter_context(reporting(jobs, shown=resources.progress))
-            stack.callback(lambda: writer.commit(_progress(jobs)))
+            stack.callback(lambda: writer.commit(progress(jobs)))
             for _ in schedule(jobs, pool):
                 if interrupts.received:
                     return
                 if time.monotonic() - committed > _COMMIT_SECONDS:
-                    writer.commit(_progress(jobs))
+                    writer.commit(progress(jobs))
                     committed = time.monotonic()
                 report(pool.workers)

@@ -1,81 +1,61 @@
 """The settings of a scan: what a scan file says, and what a store remembers."""
 
+import functools
+import numbers
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from rayscan.common.errors import InputError
-from rayscan.common.names import fold, is_name
-from rayscan.common.schema import Table, Text, one_of
+from rayscan.common.names import fold, is_name, suggest
+from rayscan.common.ranges import Range
+from rayscan.common.schema import Table, Text, placed
 from rayscan.likelihood.joint import Likelihood
 from rayscan.likelihood.measurements import Measurement, built_in, combination
-from rayscan.models import domain
-from rayscan.models.sectors import DarkSector
-from rayscan.models.species import COUPLINGS, SPINS, Species
+from rayscan.models.parameters import BARYON_DENSITY, DELTA_N_NU, M_CHI, UNIVERSAL, Parameter
+from rayscan.models.sectors import DarkSector, merged
 from rayscan.predictions.physics import Physics
-from rayscan.scans.axes import Axes
+from rayscan.scans.axes import Axis
+from rayscan.scans.box import PAPERS_PLANE, Box
+from rayscan.scans.model_tables import ModelTable, Names, listed, model_table
 from rayscan_engine.lattice import MAX_DEPTH
 
 DEFAULT_TARGETS = ("planck+bbn", "simons+bbn")
-DEFAULT_DEPTH = 4
-MAX_MODELS, MAX_TARGETS, MAX_POINTS = 1000, 32, 20_000_000
+DEFAULT_DEPTH, DEFAULT_TOLERANCE = 4, 1e-3
+MAX_MODELS, MAX_LEVELS = 1000, 8
+
+_BARYONS = {BARYON_DENSITY.name: (0.0218, 0.0226)}
+_PAPERS_AXES = {M_CHI.name: (0.1, 100.0), DELTA_N_NU.name: (0.0, 8.0), **_BARYONS}
+_UNLISTED_AXES = {DELTA_N_NU.name: (0.0, 0.0), **_BARYONS}
+_TOLERANCE = Range("tolerance", 1e-5, 0.1)
+LEVEL = Range("A level of Δχ²", 0.01, 1e4)
 
 
-def _listed(given: Any) -> Any:
-    """A lone name or table stands for a list of one."""
-    return [given] if isinstance(given, str | Mapping | DarkSector) else given
-
-
-Targets = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
-
-
-class SpeciesTable(Table):
-    """One of a model's `species`."""
-
-    spin: Annotated[Text, one_of(SPINS, "spin")]
-    mass_ratio: Annotated[float, Field(strict=True, gt=0)] = 1.0
-    coupling: Annotated[Text, one_of(COUPLINGS, "coupling")] = "plasma"
-
-
-class ModelTable(Table):
-    """A [[model]]. Its own `targets` are refined besides those of the scan."""
-
-    name: Text | None = None
-    species: Annotated[tuple[SpeciesTable, ...], BeforeValidator(_listed)]
-    targets: Targets = ()
-
-    @property
-    def sector(self) -> DarkSector:
-        """The model itself."""
-        return DarkSector([Species(**dict(species)) for species in self.species], self.name)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.sector  # noqa: B018  (building it checks it)
-        return self
-
-
-def model_table(model: DarkSector) -> dict[str, Any]:
-    """A model as a scan file gives it."""
-    return {
-        "name": model.name,
-        "species": [
-            {k: v for k, v in asdict(species).items() if k in SpeciesTable.model_fields}
-            for species in model.species
-        ],
-    }
+def checked_levels(given: Any) -> tuple[float, ...]:
+    """One level of Δχ² or several, rising."""
+    levels = sorted(set(LEVEL.check(given).ravel().tolist()))
+    if not 0 < len(levels) <= MAX_LEVELS:
+        raise InputError(f"Give from 1 to {MAX_LEVELS} levels of Δχ², like [2.30, 6.18].")
+    return tuple(levels)
 
 
 class Settings(Table):
-    """A whole scan file. One that only defines data, for a store that exists, needs no model."""
+    """A whole scan file. One that only defines data, for a store that exists, needs no model.
 
-    targets: Targets = DEFAULT_TARGETS
-    depth: Annotated[int, Field(strict=True)] = DEFAULT_DEPTH
+    Keys that format 1 lacks are None unless they are used. Each field is checked against those
+    above it.
+    """
+
+    targets: Names = DEFAULT_TARGETS
+    depth: Annotated[int, Field(strict=True)] | None = None
+    tolerance: Annotated[float, BeforeValidator(_TOLERANCE.check_one)] | None = None
+    levels: Annotated[tuple[float, ...], BeforeValidator(checked_levels)] | None = None
     model: tuple[ModelTable, ...] = ()
-    axes: Axes = Axes()
+    refine: Names | None = None
+    axes: dict[str, tuple[float, float]] = Field(default_factory=dict, validate_default=True)
+    nodes: dict[str, int] | None = None
     physics: Physics = Physics()
     data: dict[Text, Measurement] = Field(default_factory=dict)
 
@@ -83,6 +63,13 @@ class Settings(Table):
     def models(self) -> dict[str, DarkSector]:
         """The models by name."""
         return {(sector := table.sector).name: sector for table in self.model}
+
+    @functools.cached_property
+    def box(self) -> Box:
+        """The axes and their roles. It needs settings that have passed `check_runnable`."""
+        known = _parameters(self.model)
+        axes = {name: Axis(known[name], *ends) for name, ends in self.axes.items()}
+        return Box.of(axes, self.refine, self.nodes or {}, self.levels)
 
     @property
     def measurements(self) -> dict[str, Measurement]:
@@ -107,12 +94,15 @@ class Settings(Table):
             distinct.setdefault(frozenset(data.split("+")), data)
         return list(distinct.values())
 
-    def expected_points(self, model: ModelTable) -> int:
-        """Roughly how many points a model takes: contours double in cells with each level."""
-        lattice = self.axes.lattice
-        columns, rows = lattice.uniform_shape(0)
-        per_target = 8 * columns << self.depth if lattice.free.all() else 8 * self.depth
-        return columns * rows + per_target * len(self.targets + model.targets)
+    def fixed_values(self, model: DarkSector) -> dict[str, float]:
+        """A model's parameters that [axes] fixes, for a prediction at one point.
+
+        Without `refine`, ΔNν and Ω_b h² keep their defaults there, as they always have.
+        """
+        names = model.parameters.keys() - (_UNLISTED_AXES if self.refine is None else ())
+        return {
+            name: low for name, (low, high) in self.axes.items() if name in names and low == high
+        }
 
     def changed(self, **changes: Any) -> "Settings":
         """These settings with other values for some keys, checked anew."""
@@ -120,15 +110,15 @@ class Settings(Table):
 
     @field_validator("depth")
     @classmethod
-    def _check_depth(cls, depth: int) -> int:
-        if not 0 <= depth <= MAX_DEPTH:
+    def _check_depth(cls, depth: int | None) -> int | None:
+        if depth is not None and not 0 <= depth <= MAX_DEPTH:
             raise InputError(f"The depth is {depth}. Give one from 0 to the limit of {MAX_DEPTH}.")
         return depth
 
     @field_validator("model", mode="before")
     @classmethod
     def _as_tables(cls, given: Any) -> Any:
-        if not isinstance(models := _listed(given), list | tuple):
+        if not isinstance(models := listed(given), list | tuple):
             return models
         if len(models) > MAX_MODELS:
             raise InputError(
@@ -138,9 +128,48 @@ class Settings(Table):
 
     @field_validator("model")
     @classmethod
-    def _check_model_names(cls, models: tuple[ModelTable, ...]) -> tuple[ModelTable, ...]:
+    def _check_models(cls, models: tuple[ModelTable, ...]) -> tuple[ModelTable, ...]:
         _check_distinct([model.sector.name for model in models], "model")
+        _parameters(models)
         return models
+
+    @field_validator("refine")
+    @classmethod
+    def _check_refine(cls, names: Names | None, info: ValidationInfo) -> Names | None:
+        if names is None or "model" not in info.data:
+            return names
+        known = _parameters(info.data["model"])
+        names = tuple(_parameter(name, known).name for name in names)
+        if not 0 < len(set(names)) == len(names) <= 2:
+            raise InputError(
+                f"Name one parameter or two different ones, not {len(names)}. Others that have a "
+                "range under [axes] are profiled."
+            )
+        return names
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _parse_axes(cls, given: Any, info: ValidationInfo) -> Any:
+        if not {"model", "refine"} <= info.data.keys():
+            return {}
+        known, refine = _parameters(info.data["model"]), info.data["refine"]
+        axes = dict(_PAPERS_AXES if refine is None else _UNLISTED_AXES)
+        for name, ends in _by_parameter(given, known).items():
+            with placed(name):
+                is_refined = name in (refine or PAPERS_PLANE)
+                axes[name] = Axis.parse(known[name], ends, refined=is_refined).ends
+        return {name: axes[name] for name in known if name in axes}
+
+    @field_validator("nodes", mode="before")
+    @classmethod
+    def _parse_nodes(cls, given: Any, info: ValidationInfo) -> Any:
+        if given is None or "model" not in info.data:
+            return None
+        counts = _by_parameter(given, _parameters(info.data["model"]))
+        for name, count in counts.items():
+            if not isinstance(count, numbers.Integral) or int(count) < 3:
+                raise InputError(f"Give {name} a whole number of 3 or more, not {count!r:.60}.")
+        return counts
 
     @field_validator("data")
     @classmethod
@@ -151,27 +180,38 @@ class Settings(Table):
         _check_distinct(list(data), "data set")
         return data
 
-    def check_runnable(self, source: str = "") -> None:
-        """Refuse settings that are well formed, but that no scan can carry out."""
-        prefix = f"{source}: " if source else ""
-        if not self.model:
-            raise InputError(f"{prefix}There is no [[model]]. `rayscan init` writes an example.")
-        for model in self.model:
-            if not 0 < len(self.targets) <= MAX_TARGETS - len(model.targets):
-                raise InputError(
-                    f"{prefix}Give from 1 to {MAX_TARGETS} targets, like 'planck+bbn'."
-                )
-            try:
-                self.targets_of(model)
-            except InputError as error:
-                raise InputError(f"{prefix}In targets: {error}") from None
-            domain.check_box(model.sector, {"m_chi": self.axes.m_chi})
-        points = sum(map(self.expected_points, self.model))
-        if points > MAX_POINTS:
-            raise InputError(
-                f"{prefix}The scan would take about {points:,} points, over the limit of "
-                f"{MAX_POINTS:,}. Lower the depth, or split the models over several stores."
-            )
+    @model_validator(mode="after")
+    def _choose_accuracy(self) -> Self:
+        if self.depth is None and self.tolerance is None:
+            usual = {"tolerance": DEFAULT_TOLERANCE} if self.refine else {"depth": DEFAULT_DEPTH}
+            self.__dict__.update(usual)
+        return self
+
+
+def _parameters(models: Iterable[ModelTable]) -> dict[str, Parameter]:
+    """All that could be an axis. Ω_b h² comes last."""
+    *first, last = UNIVERSAL.values()
+    named = merged(x for model in models for x in model.sector.named_parameters.values())
+    return {parameter.name: parameter for parameter in (*first, *named.values(), last)}
+
+
+def _parameter(name: object, known: Mapping[str, Parameter]) -> Parameter:
+    for parameter in known.values():
+        if fold(parameter.name) == fold(str(name)):
+            return parameter
+    raise InputError(
+        f"No model has a parameter {name!r}. {suggest(name, known)} To make a new one, put its "
+        "name in place of a number in a model."
+    )
+
+
+def _by_parameter(given: Any, known: Mapping[str, Parameter]) -> dict[str, Any]:
+    """A table whose keys name parameters, with each key as its parameter is spelled."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"Give a table of keys and values, not {given!r:.60}.")
+    names = [_parameter(key, known).name for key in given]
+    _check_distinct(names, "parameter")
+    return dict(zip(names, given.values(), strict=True))
 
 
 def _check_distinct(names: list[str], kind: str) -> None:

@@ -1,0 +1,194 @@
+"""All that may qualify a result. Limits, intervals, best fits, contours and figures share it.
+
+The text of a caveat is a statement, and then a sentence with the mend.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rayscan.analysis.fits import HIGH, LOW, Fit, Region
+from rayscan.common.arrays import Floats
+from rayscan.models.mediators import FLAGS, flag_names
+from rayscan.models.parameters import BARYON_DENSITY, M_CHI
+from rayscan.predictions.variables import FAILED, OUT_OF_RANGE, described
+from rayscan.scans.axes import Axis
+from rayscan.scans.box import LEVELS
+
+COARSE = 0.002  # an end of a region with a larger relative error needs more refinement
+_ROUGH = 0.1  # and so does a contour along which χ² is less certain than this
+_FLAT = 0.05  # χ² per bend of a parameter, below which a plateau has been reached
+_NEGLIGIBLE = 0.005  # in χ²
+_INTERPOLATED = 0.01  # the error of χ² that interpolation between nodes may make
+_FAR = 100  # in Δχ²: too far out to guess what a wider profiled range would give
+_REMARK = ""
+
+End = tuple[int, int]
+"""A side of the lattice, and `LOW` or `HIGH`."""
+Finding = tuple[str, str]
+"""A caveat's name and text, or `_REMARK` and a remark."""
+
+VERDICT_VARIABLES = {
+    "chi2_min": described("least χ² in the box"),
+    "status": described("ok, or what qualifies the result"),
+    "note": described("what the status means and the mend, or a remark"),
+    "chi2_standard": described("least χ² without a dark sector or dark radiation"),
+}
+
+
+@dataclass
+class Verdict:
+    """How far a result can be trusted."""
+
+    chi2_min: float = math.nan
+    chi2_standard: float = math.nan
+    caveats: dict[str, str] = field(default_factory=dict)
+    """Their texts, by name"""
+    remarks: list[str] = field(default_factory=list)
+    """What is worth knowing, though the result stands"""
+
+    @property
+    def status(self) -> str:
+        """The names of the caveats, or "ok"."""
+        return ", ".join(self.caveats) or "ok"
+
+    @property
+    def note(self) -> str:
+        """The caveats in words, or else the remarks."""
+        # A sentence that ends in a command goes last.
+        texts = sorted(self.caveats.values(), key=lambda text: "rayscan resume" in text)
+        return " ".join(texts or self.remarks)
+
+    def add(self, name: str, text: str) -> None:
+        """Take a finding. Several of one name make one caveat."""
+        if name == _REMARK:
+            self.remarks += [text] * (text not in self.remarks)
+        elif text not in (known := self.caveats.get(name, "")):
+            self.caveats[name] = f"{known} {text}".strip()
+
+
+def poor_fit(fit: Fit, chi2_standard: float) -> Iterator[Finding]:
+    """Δχ² is measured from the box's own minimum, however bad that is."""
+    chi2 = fit.surface.minimum.chi2
+    if chi2 - chi2_standard > LEVELS[len(fit.box.refined)][1]:
+        yield (
+            "poor-fit",
+            f"Nothing in the box is allowed: its least χ² is {chi2:.1f}, against "
+            f"{chi2_standard:.1f} for standard cosmology. So no number here is a limit; scan a box "
+            "that reaches standard cosmology.",
+        )
+
+
+def without_results(fit: Fit) -> Iterator[Finding]:
+    """Why there is no minimum."""
+    if (fit.points.columns["status"] == FAILED).any():
+        yield "failed-points", "Points have failed all over the box. See their reasons."
+    else:
+        yield "out-of-range", "The box lies outside the supported range. See the points' reasons."
+
+
+def is_coarse(region: Region, ends: Sequence[End], tolerance: float) -> bool:
+    """Whether those `ends`, or without any the contour, are less sharp than usual or asked for."""
+    if not ends:
+        return region.fit.surface.contour_error(region.level) > _ROUGH * max(tolerance / COARSE, 1)
+    for side, end in ends:
+        extent = region.reach(side, HIGH).place[side] - region.reach(side, LOW).place[side]
+        scale = min(region.fit.box.refined[side].scale, extent)
+        error = 0 if region.is_cut(side, end) else region.reach(side, end).error
+        if error > max(COARSE, tolerance) * scale:
+            return True
+    return False
+
+
+def findings(region: Region, ends: Sequence[End]) -> Iterator[Finding]:
+    """What qualifies a region and its minimum, and the `ends` of it that a result reports."""
+    fit = region.fit
+    closed = [(side, end) for side, end in ends if not region.is_cut(side, end)]
+    places = [region.reach(side, end).place for side, end in closed]
+    excluded = np.zeros(len(fit.mesh.points), dtype=bool)
+    for side, end in closed:
+        start, bound = fit.mesh.origin[:, side], region.reach(side, end).place[side]
+        excluded |= start + fit.mesh.size[:, side] <= bound if end == LOW else start >= bound
+
+    if len(region.parts) > 1:
+        text = f"At Δχ² = {region.level:g} the allowed region has {len(region.parts)} parts."
+        yield ("several-parts", f"{text} Draw it: gaps lie within.") if ends else (_REMARK, text)
+    yield from _box_edges(region, places)
+    for index, axis in enumerate(fit.points.nodes.profiled):
+        yield from _profile_edges(region, index, axis, places, excluded)
+        yield from _interpolation(region, index, axis)
+    yield from _missing_points(fit, region.cells | excluded)
+    for name in flag_names(np.bitwise_or.reduce(fit.flags[fit.mesh.points[region.cells]], None)):
+        yield "approximate", f"Points in or beside the allowed region are {name}. {FLAGS[name]}"
+
+
+def _box_edges(region: Region, places: list[Floats]) -> Iterator[Finding]:
+    """A dark sector's region may well run on beyond the box, but not the slope of its χ²."""
+    fit = region.fit
+    for side, axis in fit.box.refined.items():
+        for end in filter(axis.cuts, (LOW, HIGH)):
+            which = f"the {('lowest', 'highest')[end]} {axis.name} of the box"
+            falling = f"χ² is still falling at {which}, {axis.ends[end]:g} {axis.parameter.unit}"
+            if not axis.parameter.decouples:
+                if region.is_cut(side, end):
+                    yield "box-edge", f"The allowed region reaches {which}. Scan a wider range."
+            elif _is_falling(fit, fit.surface.minimum.place, side, end):
+                name = "no-plateau" if (axis.name, end) == (M_CHI.name, HIGH) else "box-edge"
+                yield name, f"{falling.strip()}, so its minimum lies beyond. Scan a wider range."
+            elif any(_is_falling(fit, place, side, end) for place in places):
+                yield "box-edge", f"{falling.strip()}, where the bound lies. Scan a wider range."
+
+
+def _is_falling(fit: Fit, place: Floats, side: int, end: int) -> bool:
+    """Whether a place lies on that end of the box, on a slope that leads out."""
+    if place[side] != end:
+        return False
+    step = 1e-3
+    inner = place + (np.arange(2) == side) * (step if end == LOW else -step)
+    rise = np.diff(fit.surface.chi2(np.array([place, inner]))).item()
+    return rise / (step * fit.box.refined[side].bends) > _FLAT
+
+
+def _profile_edges(
+    region: Region, index: int, axis: Axis, places: list[Floats], excluded: np.ndarray
+) -> Iterator[Finding]:
+    """Whether a wider range would lower the minimum or move an end, or only trim the region."""
+    fit, points = region.fit, region.fit.mesh.points
+    for end in (LOW, HIGH):
+        is_there = (fit.profile.places[:, index] == end) & (fit.delta_chi2 < _FAR)
+        forgone = np.where(is_there, fit.profile.forgone[:, index], 0)
+        is_held, freed = forgone[points] > _NEGLIGIBLE, (fit.delta_chi2 - forgone)[points]
+        at_ends = fit.mesh.interpolate(forgone[:, None], np.reshape(places, (-1, 2)))
+        would_count = (freed < 0) | (excluded[:, None, None] & (freed < region.level))
+        matters = (at_ends > _NEGLIGIBLE).any() or (is_held & would_count).any()
+        symbol = axis.parameter.symbol or axis.name
+        sits = f"{symbol} sits on an end of its range, {axis.ends[end]:g},"
+        if matters and axis.cuts(end):
+            name = "baryon-edge" if axis.name == BARYON_DENSITY.name else "profile-edge"
+            yield name, f"{sits} where that affects the result. Scan a wider range."
+        elif (is_held & (fit.delta_chi2[points] <= region.level)).any():
+            trims = " That trims the region" + ", but not where the bound lies" * bool(places) + "."
+            yield _REMARK, f"{sits} in part of the allowed region." + trims * axis.cuts(end)
+
+
+def _interpolation(region: Region, index: int, axis: Axis) -> Iterator[Finding]:
+    fit = region.fit
+    error = fit.profile.error[fit.delta_chi2 <= region.level + 1, index].max(initial=0)
+    if error > _INTERPOLATED:
+        count = len(fit.points.nodes.values[axis.name])
+        yield (
+            "few-nodes",
+            f"Interpolation between the {count} nodes of {axis.name} puts Δχ² off by about "
+            f"{error:.1g}. In a new scan, narrow its range or give it more under [nodes].",
+        )
+
+
+def _missing_points(fit: Fit, cells: np.ndarray) -> Iterator[Finding]:
+    status = fit.points.columns["status"][fit.mesh.points[cells]]
+    where = "where the allowed region may extend"
+    if (status == FAILED).any():
+        yield "failed-points", f"Points have failed {where}. See their reasons."
+    if (status == OUT_OF_RANGE).any():
+        yield "out-of-range", f"Points lie out of range {where}. They are not excluded."
