@@ -22,7 +22,6 @@ _FIRST = (
     "omega_b_h2",
     *PREDICTIONS,
 )
-_FURTHER_ROWS = ("li6_h", "sigma_he3_h", "sigma_li7_h")
 
 # primat's custom_background finds its three columns by these names, and ignores the others.
 _HISTORY_COLUMNS = {"time": "t", "t_gamma": "T", "t_nu": "T_nu", "hubble": "H", "scale_factor": "a"}
@@ -37,7 +36,7 @@ def prediction_report(point: xr.Dataset) -> Report:
     rows = [
         [str(name), f"{x.item():.6g}", x.attrs["long_name"]]
         for name, x in point.items()
-        if name in PREDICTIONS or name in _FURTHER_ROWS
+        if name in (*PREDICTIONS, "li6_h")
     ]
     return Report([record], [["quantity", "value", "meaning"], *rows], _about(point), lone=True)
 
