@@ -8,11 +8,11 @@ With Y = n(χ̄)/s and the conserved asymmetry η = (n(χ) − n(χ̄))/s it rea
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import exprel
 
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import RayscanError
+from rayscan.common.numerics.splines import cubic_spline
 from rayscan.models.constants import CRITICAL_DENSITY_OVER_H2, HBAR, HBAR_C, T_CMB
 from rayscan.relic.annihilation import Annihilation
 from rayscan.relic.universe import cooling_time, entropy_density
@@ -52,10 +52,10 @@ def relic_mixing(process: Annihilation, antiparticle_ratio: Callable[[Floats], F
 
 
 def _smooth_average(process: Annihilation, x: Floats) -> Floats:
-    """⟨σv⟩ through every fourth x, which is good to 10⁻⁴ and saves most of a line's time."""
+    """⟨σv⟩ through every fourth x, which is good to about 10⁻⁴ and saves most of a line's time."""
     nodes = np.r_[x[:-1:4], x[-1]]
-    spline = CubicSpline(np.log(nodes), np.log(process.thermal_average(nodes)), axis=1)
-    return np.exp(spline(np.log(x)))
+    by_mass = np.log(process.thermal_average(nodes))
+    return np.exp([cubic_spline(np.log(nodes), row)(np.log(x)) for row in by_mass])
 
 
 def final_yield(steps: Floats, equilibrium: Floats, asymmetry: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Planck's bound on the energy that annihilation injects around recombination."""
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from rayscan.common.arrays import Floats
 from rayscan.models.constants import M_ELECTRON, M_MUON
@@ -55,5 +54,7 @@ def largest_antiparticle_ratio(m_chi: Floats, sigma_v: Floats) -> Floats:
 
 def _pair_efficiency(energy: Floats) -> Floats:
     """f_eff of an electron and a positron that each have this total energy [MeV]."""
+    from scipy.interpolate import PchipInterpolator  # slow to import, and every figure would
+
     table = PchipInterpolator(*np.transpose(_ELECTRON_EFFICIENCY), extrapolate=False)
     return table(np.log10((energy - M_ELECTRON) * 1e6))

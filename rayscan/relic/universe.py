@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from rayscan.background.gas import ideal_gas
 from rayscan.common.arrays import Floats
+from rayscan.common.numerics.splines import Spline, cubic_spline
 from rayscan.models.constants import G_NEWTON, M_ELECTRON, T_CMB
 
 T_NEUTRINO_DECOUPLING = 2.0
@@ -42,21 +42,19 @@ def entropy_density(temperature: ArrayLike) -> Floats:
 def cooling_time(temperature: ArrayLike) -> Floats:
     """−dt/d ln T = (1 + ⅓ d ln g_s/d ln T) / H [1/MeV], from the conservation of entropy."""
     g_entropy, log_t = _degrees_of_freedom()[1], np.log(temperature)
-    return (1 + g_entropy(log_t, 1) / (3 * g_entropy(log_t))) / hubble_rate(temperature)
+    return (1 + g_entropy.derivative()(log_t) / (3 * g_entropy(log_t))) / hubble_rate(temperature)
 
 
 @functools.cache
-def _degrees_of_freedom() -> tuple[CubicSpline, CubicSpline]:
+def _degrees_of_freedom() -> tuple[Spline, Spline]:
     """g_ρ and g_s against ln T, from today to 10 GeV."""
     cold = np.geomspace(T_CMB / 2, 6.0, 400)
     cold_energy, cold_entropy = _photons_electrons_neutrinos(cold)
     log10_hot, hot_energy, energy_over_entropy = np.transpose(_HOT_PLASMA)
     log_t = np.log(np.r_[cold, 10**log10_hot])
     return (
-        CubicSpline(log_t, np.r_[cold_energy, hot_energy], extrapolate=False),
-        CubicSpline(
-            log_t, np.r_[cold_entropy, hot_energy / energy_over_entropy], extrapolate=False
-        ),
+        cubic_spline(log_t, np.r_[cold_energy, hot_energy]),
+        cubic_spline(log_t, np.r_[cold_entropy, hot_energy / energy_over_entropy]),
     )
 
 
