@@ -61,9 +61,7 @@ def read_chain(path: Path, columns: Mapping[str, str], burn_in: float | None) ->
         skipped = int(burn_in) if burn_in >= 1 else round(burn_in * len(table.rows))
         parts.append((found, rows[:, skipped:]))
     if any(other != found for other, _ in parts):
-        raise InputError(
-            f"The files of the chain {root} have different columns. Remove the odd one."
-        )
+        raise InputError(f"The files of the chain {root} differ in their columns. Remove one.")
 
     weights, minus_log_posterior, *samples = np.hstack([rows for _, rows in parts])
     if np.count_nonzero(weights) < 10:
@@ -83,9 +81,7 @@ def read_covmat(path: Path, columns: Mapping[str, str]) -> tuple[dict[str, str],
     table = read_table(path)
     header = _header(table, columns)
     if header is None or len(table.rows) != table.width:
-        raise InputError(
-            f"{path} is no .covmat. It needs a line that names the parameters, then a square matrix."
-        )
+        raise InputError(f"{path} is no .covmat. It needs a line of names, then a square matrix.")
     found = _columns(header, columns, path)
     places = [header.index(name) for name in found.values()]
     return found, table.numbers(*places)[:, places]

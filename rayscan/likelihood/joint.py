@@ -1,7 +1,9 @@
 """The joint χ² of several data sets (arXiv:2109.03246, Appendix B), as a vector of residuals."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,37 +40,49 @@ class Likelihood:
         theory = np.array([[_response(*row, x) for x in abundances] for row in rows])
         rotation, triangle = np.linalg.qr(whitening @ theory, mode="complete")
         self._whitening = rotation.T @ whitening
-        self._terms = _theory_terms(triangle[: len(abundances)], abundances)
+        self._rank = int(np.flatnonzero(triangle.any(axis=1)).max(initial=-1)) + 1
+        self._weights = _weights(triangle[: self._rank], abundances)
 
-        errors = [name for terms in self._terms.values() for name in terms]
-        read = dict.fromkeys([*(name for name, _ in rows), *errors])
+        read = dict.fromkeys([*(name for name, _ in rows), *self._weights])
         self.needs: tuple[str, ...] = tuple(name for name in read if name != "omega_b_h2")
         """The predictions that it reads"""
 
     def residuals(self, values: Mapping[str, Floats]) -> Floats:
         """Residuals by [..., component], from `omega_b_h2` and the `needs`, which broadcast."""
         shape = np.broadcast(values["omega_b_h2"], *(values[x] for x in self.needs)).shape
-        predicted = np.empty((*shape, len(self._mean)))
-        for row, (name, by_mass) in enumerate(self._observables):
-            predicted[..., row] = mass_fraction(values[name]) if by_mass else values[name]
+        predicted = np.stack([np.broadcast_to(x, shape) for x in self._predicted(values)], axis=-1)
         residuals = (predicted - self._mean) @ self._whitening.T
-
-        # Whiten the first few again, by Cholesky's elimination: their covariance is 1 + R C Rᵀ.
-        covariance = {
-            (i, j): sum(
-                (weight * values[x] ** power for x, (weight, power) in terms.items()), float(i == j)
-            )
-            for (i, j), terms in self._terms.items()
-        }
-        for i, j in covariance:
-            if i < j:
-                share = covariance[i, j] / covariance[i, i]
-                residuals[..., j] -= share * residuals[..., i]
-                for k in (k for row, k in covariance if row == j):
-                    covariance[j, k] = covariance[j, k] - share * covariance[i, k]
-        for i in (i for i, j in covariance if i == j):
-            residuals[..., i] /= np.sqrt(covariance[i, i])
+        self._add_theory_error([residuals[..., i] for i in range(self._rank)], values)
         return residuals
+
+    def chi2(self, values: Mapping[str, float]) -> float:
+        """χ² of one point, without the cost of arrays."""
+        residuals = self._whitening.dot(self._predicted(values) - self._mean).tolist()
+        self._add_theory_error(residuals, values)
+        return math.hypot(*residuals) ** 2
+
+    def _predicted(self, values: Mapping[str, Any]) -> list[Any]:
+        return [mass_fraction(values[x]) if mass else values[x] for x, mass in self._observables]
+
+    def _add_theory_error(self, residuals: list[Any], values: Mapping[str, Any]) -> None:
+        """Whiten the first few again, in place, for their covariance 1 + R C Rᵀ = L Lᵀ."""
+        theory = [
+            (weights, values[name] ** 2 if name.startswith("sigma") else values[name])
+            for name, weights in self._weights.items()
+        ]
+        lower: dict[tuple[int, int], Any] = {}
+        for i in range(self._rank):
+            for j in range(i + 1):
+                entry = float(i == j)
+                for weights, value in theory:
+                    entry = entry + weights[i][j] * value
+                for k in range(j):
+                    entry = entry - lower[i, k] * lower[j, k]
+                if j < i:
+                    lower[i, j] = entry / lower[j, j]
+                    residuals[i] -= lower[i, j] * residuals[j]
+            lower[i, i] = entry**0.5
+            residuals[i] /= lower[i, i]
 
 
 def _response(observable: str, data: Measurement, abundance: str) -> float:
@@ -79,17 +93,10 @@ def _response(observable: str, data: Measurement, abundance: str) -> float:
     return mass_fraction_slope(data.marginals["y_p"][0]) if by_mass else 1.0
 
 
-def _theory_terms(
-    triangle: Floats, abundances: list[str]
-) -> dict[tuple[int, int], dict[str, tuple[float, int]]]:
-    """R C Rᵀ by (row, column) of its upper half: the weight and power of each variable of C."""
+def _weights(triangle: Floats, abundances: list[str]) -> dict[str, list[list[float]]]:
+    """What multiplies each element of the theory covariance C in R C Rᵀ."""
     columns = [(name, r) for name, r in zip(abundances, triangle.T, strict=True) if r.any()]
-    weights = {
-        (covariance_name(x, y), 2 if x == y else 1): np.outer(r, s) + (x != y) * np.outer(s, r)
-        for (x, r), (y, s) in itertools.combinations_with_replacement(columns, 2)
-    }
-    rows = np.flatnonzero(triangle.any(axis=1)).tolist()
     return {
-        (i, j): {name: (float(w[i, j]), power) for (name, power), w in weights.items() if w[i, j]}
-        for i, j in itertools.combinations_with_replacement(rows, 2)
+        covariance_name(x, y): (np.outer(r, s) + (x != y) * np.outer(s, r)).tolist()
+        for (x, r), (y, s) in itertools.combinations_with_replacement(columns, 2)
     }

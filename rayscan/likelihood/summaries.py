@@ -117,7 +117,7 @@ def _shape_caveats(offsets: Floats, weights: Floats) -> list[str]:
             f"Its chain has only about {count:.0f} independent samples, or has not converged. Run "
             "it for longer, or raise burn_in."
         ]
-    # Each observable alone, then each at fixed values of those before it, which shows curved ridges.
+    # Each observable alone, and each at fixed values of those before it, to show curved ridges.
     white = np.linalg.qr(scaled * np.sqrt(weights)[:, None], mode="r")
     white = scaled @ np.linalg.pinv(white)
     skewness = max(
@@ -128,8 +128,8 @@ def _shape_caveats(offsets: Floats, weights: Floats) -> list[str]:
     if skewness < _SKEWNESS and abs(kurtosis) < _KURTOSIS:
         return []
     return [
-        f"Its chain is far from Gaussian (skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}), "
-        "so a mean and a covariance describe it badly. Check its priors, or sample the whole "
+        f"Its chain is far from Gaussian: skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}. "
+        "A mean and a covariance describe it badly. Check its priors, or sample the whole "
         "likelihood with rayscan.cobaya."
     ]
 

@@ -26,6 +26,11 @@ from rayscan.predictions.variables import ABUNDANCES, covariance_name
 _HELIUM = 0.247
 _BARYON_MASS = (1 - _HELIUM) * NUCLIDES["p"].atomic_mass + _HELIUM * NUCLIDES["⁴He"].atomic_mass / 4
 
+_COVARIANCES = [
+    (covariance_name(x, y), i, j)
+    for (i, x), (j, y) in itertools.combinations_with_replacement(enumerate(ABUNDANCES), 2)
+]
+
 _BARYON_TOLERANCE = 1e-9
 _DEUTERIUM_TOLERANCE = 1e-4
 
@@ -72,6 +77,18 @@ def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dic
     for x, y in itertools.combinations_with_replacement(ABUNDANCES, 2):
         covariance = (moved[x] * moved[y]).sum(axis=-1)
         values[covariance_name(x, y)] = np.sqrt(covariance) if x == y else covariance
+    return values
+
+
+def observed_once(yields: Yields) -> dict[str, float]:
+    """`observed` for one point and one Ω_b h², in a fifth of the time."""
+    ensemble = relic_abundances(yields.nuclides, yields.final[0])
+    members = np.array(list(ensemble.values()))
+    values = dict(zip(ensemble, members[:, CENTRAL].tolist(), strict=True))
+    moved = shifts(members)
+    covariance = moved.dot(moved.T).tolist()
+    for name, i, j in _COVARIANCES:
+        values[name] = covariance[i][j] ** 0.5 if i == j else covariance[i][j]
     return values
 
 

@@ -19,7 +19,7 @@ from rayscan.predictions.variables import FAILED, WITHOUT_BARYONS, predicted
 if TYPE_CHECKING:
     import xarray as xr
 
-_BATCH = 1024  # points solved before their ensembles are reduced, which bounds the memory
+BATCH = 1024  # points solved before their ensembles are reduced, which bounds the memory
 
 
 def predict(
@@ -75,9 +75,9 @@ def solve_all(request: Request, points: dict[str, Floats], baryons: Floats) -> d
     solver, batches = Solver(request.model, request.physics), []
     count = len(next(iter(points.values())))
     baryons = np.broadcast_to(baryons, (count, baryons.shape[-1]))
-    for start in range(0, count, _BATCH):
-        part = {name: values[start : start + _BATCH] for name, values in points.items()}
-        values, status, reasons = solver.predict(part, baryons[start : start + _BATCH])
+    for start in range(0, count, BATCH):
+        part = {name: values[start : start + BATCH] for name, values in points.items()}
+        values, status, reasons = solver.predict(part, baryons[start : start + BATCH])
         for index, reason in reasons.items():
             error = SolverError if status[index] == FAILED else InputError
             raise error(request.no_result({name: x[index] for name, x in part.items()}, reason))

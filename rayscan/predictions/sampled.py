@@ -1,6 +1,5 @@
 """Predictions for samplers, which roam: NaN where there is none, and each caveat said once."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,14 +9,16 @@ from numpy.typing import ArrayLike
 
 from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.common.names import suggest
+from rayscan.models.domain import out_of_range
 from rayscan.models.mediators import FLAGS, flag_names
 from rayscan.models.parameters import BARYON_DENSITY, M_CHI
 from rayscan.models.sectors import DarkSector
+from rayscan.predictions.nucleosynthesis import observed_once
 from rayscan.predictions.physics import Physics
-from rayscan.predictions.solver import Solver, warm_up
+from rayscan.predictions.points import BATCH
+from rayscan.predictions.solver import Solver, SolverError, warm_up
 from rayscan.predictions.variables import FAILED, OK, OUT_OF_RANGE, predicted
 
-_BATCH = 1024  # points solved before their ensembles are reduced, which bounds the memory
 _CUT = "They get no likelihood, which cuts the posterior as a prior would: no data exclude them."
 
 
@@ -26,17 +27,18 @@ class Predictor:
 
     def __init__(self, model: DarkSector, physics: Physics) -> None:
         self.model, self.physics, self.parameters = model, physics, model.parameters
-        self._defaults = {x: p.default for x, p in self.parameters.items() if p.default is not None}
+        self._defaults: dict[str, Any] = {
+            name: p.default for name, p in self.parameters.items() if p.default is not None
+        }
         self._solver = Solver(model, physics)
         self._said: set[object] = set()
-        warm_up()  # before a pool of processes would each compile the kernels
+        warm_up([model])  # before a pool of processes would each compile the kernels
 
     def __call__(self, given: Mapping[str, ArrayLike]) -> dict[str, Any]:
         """The predictions, `omega_b_h2`, `flags` and `status`, in the shape of the values."""
-        warm_up()
         values = self._complete(given)
-        if all(isinstance(value, float) for value in values.values()):
-            return self._at_one(values)
+        if all(isinstance(x, float) for x in values.values()) and (one := self._at_one(values)):
+            return one
         arrays = [self.parameters[name].numbers(value) for name, value in values.items()]
         try:
             arrays = list(np.broadcast_arrays(*arrays))
@@ -47,8 +49,8 @@ class Predictor:
         return {name: column.reshape(arrays[0].shape)[()] for name, column in results.items()}
 
     def _complete(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        values = {}
-        for name, value in (self._defaults | dict(given)).items():
+        values = self._defaults.copy()
+        for name, value in given.items():
             if name in self.parameters:
                 values[name] = float(value) if type(value) is int else value
             elif name != M_CHI.name:
@@ -59,48 +61,53 @@ class Predictor:
             raise InputError(f"The model {self.model.name!r} needs a {missing}. Give {name}.")
         return values
 
-    def _at_one(self, point: dict[str, float]) -> dict[str, Any]:
-        """Spares a sampler that asks point by point the cost of arrays."""
-        if not all(p.low <= point[name] <= p.high for name, p in self.parameters.items()):
-            results = self._at_many({name: np.array([value]) for name, value in point.items()})
-        else:
-            results = self._solve({name: np.array([value]) for name, value in point.items()})
-        return {name: column.item() for name, column in results.items()}
+    def _at_one(self, point: dict[str, float]) -> dict[str, Any] | None:
+        """Spares a sampler that asks point by point the cost of arrays, where there is a result."""
+        for name, parameter in self.parameters.items():
+            if not parameter.low <= point[name] <= parameter.high:
+                return None
+        if out_of_range(self.model, point):
+            return None
+        baryons = point[BARYON_DENSITY.name]
+        try:
+            solution = self._solver.solve(point, np.array([baryons]))
+        except SolverError:
+            return None
+        if solution.flags:
+            self._say_flags(solution.flags)
+        rest = {"n_eff": solution.n_eff, BARYON_DENSITY.name: baryons, "flags": solution.flags}
+        return observed_once(solution.yields) | rest | {"status": OK}
 
     def _at_many(self, points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        inside = np.ones(len(points[BARYON_DENSITY.name]), dtype=bool)
+        baryons = points[BARYON_DENSITY.name]
+        inside = np.ones(len(baryons), dtype=bool)
         for name, parameter in self.parameters.items():
-            holds = parameter.holds(points[name])
+            inside &= (holds := parameter.holds(points[name]))
             if parameter.soft and not holds.all():
-                self._say(
-                    name, f"{name} is supported {parameter.span}, and points lie beyond. {_CUT}"
-                )
-            inside &= holds
+                self._say(name, f"Some points leave the range of {name}, {parameter.span}. {_CUT}")
 
-        names = [*predicted(self.physics, all_errors=True), BARYON_DENSITY.name]
-        results = {name: np.full(len(inside), math.nan) for name in names}
+        results = {
+            x: np.full(len(inside), np.nan) for x in predicted(self.physics, all_errors=True)
+        }
         results["flags"] = np.zeros(len(inside), dtype=np.int8)
-        results["status"] = np.full(len(inside), OUT_OF_RANGE, dtype=np.int8)
+        status = np.full(len(inside), OUT_OF_RANGE, dtype=np.int8)
         rows = np.flatnonzero(inside)
-        for start in range(0, len(rows), _BATCH):
-            batch = rows[start : start + _BATCH]
-            solved = self._solve({name: x[batch] for name, x in points.items()})
+        for batch in (rows[start : start + BATCH] for start in range(0, len(rows), BATCH)):
+            part = {name: x[batch] for name, x in points.items() if name != BARYON_DENSITY.name}
+            values, status[batch], reasons = self._solver.predict(part, baryons[batch, None])
             for name, column in results.items():
-                column[batch] = solved[name].ravel()
-        return results
+                column[batch] = values[name].ravel()
+            for index, reason in reasons.items():
+                if status[batch[index]] == FAILED:
+                    self._say(FAILED, f"The solver fails at some points: {reason}. {_CUT}")
+                elif self.model.mediator:
+                    self._say(OUT_OF_RANGE, f"Some points are out of range: {reason}. {_CUT}")
+        self._say_flags(int(np.bitwise_or.reduce(results["flags"])))
+        return results | {BARYON_DENSITY.name: baryons, "status": status}
 
-    def _solve(self, points: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        baryons = points.pop(BARYON_DENSITY.name)
-        values, status, reasons = self._solver.predict(points, baryons[:, None])
-        for index, reason in reasons.items():
-            if status[index] == FAILED:
-                self._say(FAILED, f"The solver fails at some points: {reason}. {_CUT}")
-            elif self.model.mediator:
-                self._say(OUT_OF_RANGE, f"Some points are out of range: {reason}. {_CUT}")
-        if self.model.mediator:
-            for name in flag_names(int(np.bitwise_or.reduce(values["flags"][status == OK]))):
-                self._say(name, f"{name}, at some points: {FLAGS[name]}")
-        return values | {BARYON_DENSITY.name: baryons, "status": status}
+    def _say_flags(self, flags: int) -> None:
+        for name in flag_names(flags):
+            self._say(name, f"{name}, at some points: {FLAGS[name]}")
 
     def _say(self, topic: object, message: str) -> None:
         if topic not in self._said:

@@ -1,5 +1,6 @@
 """The likelihood of the scans as a plain function, for samplers and optimisers."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -40,20 +41,17 @@ class LogLikelihood:
         self, point: Mapping[str, ArrayLike] | None = None, /, **parameters: ArrayLike
     ) -> dict[str, Any]:
         """The `log_likelihood` with the predictions behind it, their `flags` and their `status`."""
-        if not isinstance(point, Mapping | None):
+        if point is not None and not isinstance(point, Mapping):
             example = ", ".join(f"{name}=…" for name in self.parameters)
             raise InputError(f"Give the parameters by name, as in log_like({example}).")
-        values = self._predictor({**(point or {}), **parameters})
-        values["log_likelihood"] = log_likelihood_of(self._likelihood, values)
+        values = self._predictor({**point, **parameters} if point else parameters)
+        if isinstance(values["n_eff"], float):
+            chi2: Any = self._likelihood.chi2(values) if values["status"] == OK else math.inf
+        else:
+            chi2 = np.square(self._likelihood.residuals(values)).sum(axis=-1)
+            chi2[values["status"] != OK] = math.inf
+        values["log_likelihood"] = -chi2 / 2
         return values
-
-
-def log_likelihood_of(likelihood: Likelihood, values: Mapping[str, Any]) -> float | Floats:
-    """−χ²/2 of what a `Predictor` gave."""
-    residuals = likelihood.residuals(values)
-    if residuals.ndim == 1:
-        return -0.5 * float(residuals @ residuals) if values["status"] == OK else -np.inf
-    return np.where(values["status"] == OK, -0.5 * np.square(residuals).sum(axis=-1), -np.inf)
 
 
 def log_likelihood(

@@ -1,0 +1,140 @@
+"""A theory and a likelihood for Cobaya: see docs/other-codes.md."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from cobaya.likelihood import Likelihood
+from cobaya.theories.camb import CAMB
+from cobaya.theories.cosmo import BoltzmannBase
+from cobaya.theory import Provider, Theory
+
+from rayscan._version import __version__
+from rayscan.common.arguments import given
+from rayscan.common.errors import InputError, RayscanWarning
+from rayscan.likelihood.helium import mass_fraction
+from rayscan.models.parameters import BARYON_DENSITY
+from rayscan.predictions.physics import Physics
+from rayscan.predictions.variables import OK, predicted
+from rayscan.scans.files import read_settings
+from rayscan.scans.sampling import checked_likelihood, predictor_for
+
+__all__ = ["Abundances", "Data"]
+
+_FOR_CAMB = ("nnu", "YHe")
+_PRODUCT = "rayscan_predictions"
+
+
+class Abundances(Theory):
+    """N_eff and the abundances of a dark sector, from `ombh2` and the model's parameters.
+
+    `model` names a model of the scan file `config`, or is a table like that file's [[model]]. With
+    neither, it is standard cosmology. The other options overrule the file's [physics].
+    """
+
+    config: Any = None
+    model: Any = None
+    rates: Any = None
+    tau_n: float | None = None
+    sigma_tau_n: float | None = None
+    network: str | None = None
+
+    speed: float = 1500
+    stop_at_error: bool = True  # a point outside the domain is no error
+
+    def initialize(self) -> None:
+        self.settings = read_settings(self.config or {})
+        model = self.model
+        if model is None and self.config is None:
+            model = {"species": []}
+        if isinstance(model, Mapping):
+            [model] = read_settings({"model": [model]}).models.values()
+        physics = given(**{name: getattr(self, name) for name in Physics.model_fields})
+        self.predictor = predictor_for(self.settings, model, physics)
+        self._derived = list(predicted(self.predictor.physics, flagged=True, all_errors=True))
+
+    def get_version(self) -> str:
+        return __version__
+
+    def get_requirements(self) -> list[str]:
+        parameters = self.predictor.parameters
+        return ["ombh2", *(name for name in parameters if parameters[name].default is None)]
+
+    def get_can_support_params(self) -> list[str]:
+        return [name for name in self.predictor.parameters if name != BARYON_DENSITY.name]
+
+    def get_can_provide_params(self) -> list[str]:
+        return [*_FOR_CAMB, *self._derived]
+
+    def get_can_provide(self) -> list[str]:
+        return [_PRODUCT]
+
+    def initialize_with_provider(self, provider: Provider) -> None:
+        super().initialize_with_provider(provider)
+        for theory in provider.model.theory.values():
+            if isinstance(theory, CAMB):
+                self._check_camb(provider.model.theory["camb.transfers"], theory)
+            elif isinstance(theory, BoltzmannBase):
+                warnings.warn(
+                    f"{theory.get_name()} does not take N_eff from rayscan. Give it the model's "
+                    "N_eff yourself, and its helium from `rayscan bbn-table`.",
+                    RayscanWarning,
+                    stacklevel=1,
+                )
+
+    def calculate(self, state: dict, want_derived: bool = True, **parameters: float) -> bool:
+        parameters[BARYON_DENSITY.name] = parameters.pop("ombh2")
+        state[_PRODUCT] = values = self.predictor(parameters)
+        provided = values | {"nnu": values["n_eff"], "YHe": mass_fraction(values["y_p"])}
+        state["derived"] = {name: provided[name] for name in self.get_can_provide_params()}
+        return values["status"] == OK
+
+    def _check_camb(self, transfers: Theory, camb: Theory) -> None:
+        """Left alone, CAMB would use standard cosmology's values without a word."""
+        own = {camb.translate_param(x) for x in (*transfers.input_params, *camb.extra_args)}
+        for name in _FOR_CAMB:
+            if name in own or name not in transfers.input_params_extra:
+                raise InputError(
+                    f"CAMB would not use rayscan's {name}. Give camb `requires: [nnu, YHe]`, keep "
+                    "both out of its extra_args, and neither sample nor fix them."
+                )
+        for name in self.predictor.parameters.keys() & {
+            *transfers.input_params,
+            *camb.input_params,
+        }:
+            raise InputError(f"{name!r} is also a parameter of CAMB. Rename it in the model.")
+
+
+class Data(Likelihood):
+    """The χ² of rayscan's data sets, for the predictions of `Abundances`.
+
+    `data` joins their names with +. Your own are those of `config`, by default the theory's.
+    """
+
+    data: str = "bbn"
+    config: Any = None
+
+    speed: float = 20000
+    stop_at_error: bool = True
+
+    def get_version(self) -> str:
+        return __version__
+
+    def get_requirements(self) -> list[str]:
+        return [_PRODUCT]
+
+    def initialize_with_provider(self, provider: Provider) -> None:
+        super().initialize_with_provider(provider)
+        theory = provider.requirement_providers[_PRODUCT]
+        settings = theory.settings if self.config is None else read_settings(self.config)
+        self._likelihood = checked_likelihood(settings, self.data)
+        if "n_eff" in self._likelihood.needs and "Cl" in provider.requirement_providers:
+            warnings.warn(
+                f"{self.data} holds a summary of the CMB, and another likelihood uses its spectra. "
+                "The same sky may count twice. Keep to abundances here, as with `data: bbn`.",
+                RayscanWarning,
+                stacklevel=1,
+            )
+
+    def logp(self, **_: Any) -> float:
+        return -self._likelihood.chi2(self.provider.get_result(_PRODUCT)) / 2
