@@ -18,7 +18,7 @@ from rayscan.models.species import SPINS, Species
 # Below the table's x = m/T a species is massless to 10⁻¹⁰; above it, it is gone to 10⁻²⁰.
 _LOG_X_FIRST, _LOG_X_STEP, _INTERVALS = -12.0, 0.025, 644
 # Below the table's μ/T, neutrinos obey Boltzmann's statistics to 10⁻⁸.
-_LOWEST_DEGENERACY, _DEGENERACY_STEP, _DEGENERACY_INTERVALS = -16.0, 0.05, 480
+_LOWEST_DEGENERACY, _DEGENERACY_STEP, _DEGENERACY_INTERVALS = -16.0, 0.05, 420
 
 PHOTON_ENERGY = np.pi**2 / 15  # ρ / T⁴
 PHOTON_ENTROPY = 4 / 3 * PHOTON_ENERGY  # s / T³
@@ -83,7 +83,8 @@ def boltzmann_table() -> Floats:
     """Cubics in ln x for ln(n/T³) = ln(x² K₂(x) / 2π²), by [interval, 0, power]."""
     x = np.exp(_LOG_X_FIRST + _LOG_X_STEP * np.arange(_INTERVALS + 1))
     momentum, weight = momentum_quadrature()
-    number = np.sum(weight * momentum**2 * np.exp(-np.hypot(momentum, x[:, None])), axis=-1)
+    energy = np.sqrt(momentum**2 + x[:, None] ** 2)
+    number = np.sum(weight * momentum**2 * np.exp(-energy), axis=-1)
     return _cubics(np.log(number / (2 * np.pi**2)))
 
 

@@ -2,10 +2,10 @@
 
 Each bath obeys dρ/dt = −3H(ρ + P) + heating, which says T d(sa³) = a³ heating dt. The unknowns are
 
-    σ = ln(s_plasma a³),    ln(T* / Tγ),    and μν / Tν if a mediator decays to neutrinos.
+    σ = ln(s_plasma a³),    ln(a T*),    and μν / Tν if a mediator decays to neutrinos.
 
 T* is the temperature at which neutrinos without a chemical potential would have the same energy,
-and it defines their s. Densities are in units of Tγ.
+and it defines their s. All three stand still where nothing happens. Densities are in units of Tγ.
 """
 
 import math
@@ -73,6 +73,8 @@ class State(NamedTuple):
     log_t_ratio: float
     """ln(Tν / Tγ)"""
     neutrino_energy: float
+    density: float
+    """Of neutrinos, if their number is followed; else 1"""
     hubble: float
     """H [MeV]"""
     expansion: float
@@ -92,13 +94,14 @@ def state_at(
     unknowns: Triple, node: Node, sector: Sector, x: Spectrum | None, log_first_volume: float
 ) -> State:
     """The state at the end of a step. `log_first_volume` is ln(aTγ)³ at the mediator's start."""
-    sigma, log_r, degeneracy = unknowns
+    sigma, log_a_t_nu, degeneracy = unknowns
     log_volume = sigma - node.log_entropy  # ln(aTγ)³
+    log_r = log_a_t_nu - log_volume * (1 / 3)
 
     # The baths, and the heat T d(sa³) / a³ that each has gained in the step.
     log_x = node.log_m_chi - node.log_temperature - log_r
     energy_nu, entropy_nu, _ = dark_gas(sector.gas_table, sector.neutrinos, log_x)
-    log_entropy_nu = 3 * log_r + log_volume + math.log(NEUTRINO_ENTROPY + entropy_nu)
+    log_entropy_nu = 3 * log_a_t_nu + math.log(NEUTRINO_ENTROPY + entropy_nu)
     r = math.exp(log_r)
     energy_nu = (3 * NEUTRINO_ENERGY + energy_nu) * r**4
     heat_nu = (
@@ -110,13 +113,12 @@ def state_at(
     energy = node.energy + energy_nu
     if node.dark_radiation:
         energy += node.dark_radiation * math.exp(-4 / 3 * log_volume)
-    z, log_number_nu, new_neutrinos, scale = 1.0, 0.0, 0.0, 1.0
+    z, density, log_number_nu, new_neutrinos, scale = 1.0, 1.0, 0.0, 0.0, 1.0
     if x is not None:
         if x.width_to_neutrinos > 0:
             log_warming, log_density = degenerate_neutrinos(sector.degeneracy_table, degeneracy)
-            log_density += 3 * log_r
-            log_number_nu = log_density + log_volume
-            new_neutrinos = math.exp(log_density) * (bdf.LEADING * log_number_nu + node.memory[2])
+            density, log_number_nu = math.exp(log_density) * r**3, log_density + 3 * log_a_t_nu
+            new_neutrinos = density * (bdf.LEADING * log_number_nu + node.memory[2])
             log_r += log_warming
             r, z = math.exp(log_r), math.exp(degeneracy)
         if node.has_mediator:
@@ -147,4 +149,6 @@ def state_at(
         new_neutrinos -= decays.neutrinos
 
     comoving, excess = (sigma, log_entropy_nu, log_number_nu), (heat, heat_nu, new_neutrinos)
-    return State(comoving, excess, exchange, log_r, energy_nu, hubble, expansion, decay_heat)
+    return State(
+        comoving, excess, exchange, log_r, energy_nu, density, hubble, expansion, decay_heat
+    )

@@ -16,11 +16,11 @@ from rayscan.common.arrays import Floats
 from rayscan.common.numerics import bdf
 from rayscan.common.numerics.jit import inlined, kernel
 
-LOG_T_RATIO, DEGENERACY, HUBBLE, EXPANSION, LOG_VOLUME, X_ENERGY, X_NUMBER, X_HEAT = range(8)
-"""The rows of `Run.columns`: those of `State`, ln(aTγ)³, the ρ / Tγ⁴ and n / Tγ³ of the mediator,
-and the share of the neutrinos' energy that it gave them in the step."""
+LOG_T_RATIO, DEGENERACY, HUBBLE, STRETCH, LOG_VOLUME, X_ENERGY, X_NUMBER, X_HEAT = range(8)
+"""The rows of `Run.columns`: those of `State`, −d ln a / d ln Tγ, ln(aTγ)³, the ρ / Tγ⁴ and
+n / Tγ³ of the mediator, and the share of the neutrinos' energy that it gave them in the step."""
 
-_ITERATIONS, _TOLERANCE = 60, 1e-10
+_ITERATIONS, _TOLERANCE, _CLOSE, _LARGEST_SHIFT = 60, 1e-10, 1e-7, 0.25
 _NUDGE = -1e-8  # for derivatives; downwards, away from the pole of f_eq at E = 2μν
 _GONE = 1e-9  # a mediator's share of either bath's energy, and of its heating
 
@@ -29,8 +29,8 @@ class Plasma(NamedTuple):
     """The standard plasma at the nodes of a grid, in units of Tγ."""
 
     temperature: Floats
-    log_temperature: Floats
     cooling: Floats
+    log_temperature: Floats
     energy: Floats
     entropy: Floats
     heat_capacity: Floats
@@ -80,10 +80,11 @@ def evolve(
             # The first nodes, which start the formula, are in equilibrium: all entropy is kept.
             share, expansion = _equilibrium(sector, node, plasma.cooling[n])
             first_share = share if n == 0 else first_share
-            guess, free = (math.log(share / first_share), 0.0, 0.0), 0
+            sigma = math.log(share / first_share)
+            guess, free = (sigma, (sigma - node.log_entropy) / 3, 0.0), 0
         else:
             guess, free = _extrapolated(unknowns, n), count
-        safe = guess[0], unknowns[1, n - 1], unknowns[2, n - 1]
+        safe = unknowns[0, n - 1], unknowns[1, n - 1], unknowns[2, n - 1]
         solved, state = _newton(
             guess, safe, free, energy_nu < node.energy, scratch, node, sector, x, first_volume
         )
@@ -95,7 +96,7 @@ def evolve(
         energy_nu, log_volume = state.neutrino_energy, solved[0] - node.log_entropy
         columns[LOG_T_RATIO, n], columns[DEGENERACY, n] = state.log_t_ratio, solved[2]
         columns[HUBBLE, n], columns[LOG_VOLUME, n] = state.hubble, log_volume
-        columns[EXPANSION, n] = expansion if n < bdf.ORDER else state.expansion
+        columns[STRETCH, n] = (expansion if n < bdf.ORDER else state.expansion) / plasma.cooling[n]
 
         if x is not None:
             if n == bdf.ORDER - 1:
@@ -176,31 +177,41 @@ def _newton(
     energy of the lesser bath, which that sum would round away, and the number of neutrinos.
     """
     residuals, slopes = scratch[:4], scratch[4:]
+    has_slopes = False
     for iteration in range(_ITERATIONS):
-        # The second pass mostly just confirms the first, whose derivatives serve for that.
-        nudges = 0 if iteration == 1 and not math.isnan(slopes[0, 0]) else free
-        for k in range(nudges, -1, -1):
+        for k in range(free + 1):  # the guess itself, and then each unknown nudged
             trial = _moved(guess, (k == 1, k == 2, k == 3), _NUDGE)
             state = state_at(trial, node, sector, x, first_volume)
             plasma, neutrinos, number = state.excess
-            residuals[k, 0], residuals[k, 2] = plasma + neutrinos, number
             lesser = neutrinos - state.exchange if neutrinos_are_lesser else plasma + state.exchange
-            residuals[k, 1] = lesser
-        if free == 0:
-            return guess, state
-        for k in range(nudges):
-            for i in range(3):
-                slopes[k, i] = (residuals[k + 1, i] - residuals[0, i]) * (1 / _NUDGE)
+            residuals[k, 0], residuals[k, 1], residuals[k, 2] = plasma + neutrinos, lesser, number
+            if k > 0:
+                for i in range(3):
+                    slopes[k - 1, i] = (residuals[k, i] - residuals[0, i]) * (1 / _NUDGE)
+                continue
+            if has_slopes:
+                error = _size(_solve_linear(slopes, residuals[0], free))
+            else:  # a bound, which stiffness makes far too high
+                error = _size((plasma + neutrinos, lesser, 0.0))
+                error = (
+                    error / min(node.energy, state.neutrino_energy) + abs(number) / state.density
+                )
+            if free == 0 or error < _TOLERANCE:
+                return guess, state
+            if has_slopes and iteration == 1 and error < _CLOSE:
+                break  # the last derivatives still serve
         shift = _solve_linear(slopes, residuals[0], free)
-        size = abs(shift[0]) + abs(shift[1]) + abs(shift[2])
-        if size < _TOLERANCE:
-            return guess, state
-        if math.isnan(size):
-            guess = _moved(guess, _moved(safe, guess, -1.0), 0.5)
-            slopes[0, 0] = math.nan
+        has_slopes = not math.isnan(_size(shift))
+        if has_slopes:
+            safe, guess = guess, _moved(guess, shift, -1 / max(1.0, _size(shift) / _LARGEST_SHIFT))
         else:
-            safe, guess = guess, _moved(guess, shift, -1 / max(1.0, 4 * size))
+            guess = _moved(guess, _moved(safe, guess, -1.0), 0.5)
     return (math.nan, math.nan, math.nan), state
+
+
+@inlined
+def _size(vector: Triple) -> float:
+    return abs(vector[0]) + abs(vector[1]) + abs(vector[2])
 
 
 @inlined

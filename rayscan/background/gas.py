@@ -30,7 +30,7 @@ def momentum_quadrature() -> tuple[Floats, Floats]:
 
     It converges exponentially at every mass, because the integrands vanish at both ends.
     """
-    step = 0.1
+    step = 0.2
     momentum = np.exp(np.arange(-22, 6.5, step))
     return momentum, step * momentum
 
@@ -38,7 +38,7 @@ def momentum_quadrature() -> tuple[Floats, Floats]:
 def ideal_gas(x: ArrayLike, *, fermion: bool) -> Gas:
     """The gas at x = m/T, by quadrature."""
     momentum, weight = momentum_quadrature()
-    energy = np.hypot(momentum, np.asarray(x, dtype=float)[..., None])
+    energy = np.sqrt(momentum**2 + np.asarray(x, dtype=float)[..., None] ** 2)
     boltzmann = np.exp(-energy)
     blocking = 1 / (1 + boltzmann) if fermion else -1 / np.expm1(-energy)  # 1 ∓ f
     number = weight * momentum**2 * boltzmann * blocking / (2 * np.pi**2)

@@ -10,7 +10,7 @@ from rayscan.models.constants import ALPHA, M_ELECTRON
 def qed_pressure(temperature: Floats) -> Floats:
     """δP [MeV⁴] at Tγ [MeV]."""
     momentum, weight = momentum_quadrature()
-    energy = np.hypot(momentum, M_ELECTRON / temperature[..., None])
+    energy = np.sqrt(momentum**2 + (M_ELECTRON / temperature[..., None]) ** 2)
     boltzmann = np.exp(-energy)
     occupation = weight * boltzmann / (1 + boltzmann)
     i = np.sum(occupation * momentum**2 / energy, axis=-1)

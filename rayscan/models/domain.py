@@ -12,6 +12,14 @@ from rayscan.models.sectors import DarkSector
 # A lighter species would still be annihilating while the CMB forms.
 LIGHTEST_SPECIES = 1e-4  # MeV
 
+# With more baryons than this during nucleosynthesis, D/H is below 10⁻¹¹, and reactions that no
+# network here has would matter.
+MOST_DILUTION, T_DILUTION = 100.0, 0.08  # by entropy that is released below this Tγ [MeV]
+
+
+class OutOfRangeError(InputError):
+    """A point turned out to be unsupported while it was solved."""
+
 
 def as_model(model: object) -> DarkSector:
     """`model`, if it is one."""

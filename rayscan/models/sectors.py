@@ -11,7 +11,7 @@ from rayscan.common.errors import InputError
 from rayscan.common.names import fold, is_name
 from rayscan.models.mediators import Mediator
 from rayscan.models.parameters import M_CHI, UNIVERSAL, Parameter, Value
-from rayscan.models.species import Species, shown
+from rayscan.models.species import Species, in_order, shown
 
 MAX_SPECIES = 64
 MAX_NAME_LENGTH = 200
@@ -62,7 +62,7 @@ class DarkSector:
     @property
     def present(self) -> tuple[Species, ...]:
         """The species of finite mass, in an order that does not depend on how they were given."""
-        return tuple(sorted((s for s in self.species if s.is_present), key=_order))
+        return in_order(self.species)
 
     @property
     def has_chemical_potential(self) -> bool:
@@ -148,11 +148,6 @@ def _at(member: Member, point: Mapping[str, float]) -> Member:
         if isinstance(name := getattr(member, place.name), str):
             bound.__dict__[place.name] = point[name]
     return bound
-
-
-def _order(species: Species) -> list[tuple[bool, Value]]:
-    """Names sort after numbers."""
-    return [(isinstance(value, str), value) for value in vars(species).values()]
 
 
 def _describe(model: DarkSector) -> str:

@@ -1,6 +1,7 @@
 """Thermal species: particles that share the temperature of the plasma or of the neutrinos."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -94,6 +95,15 @@ class Species:
         bath = "" if self.coupling == "plasma" else " on neutrinos"
         leak = f" ({self.wave}-wave σv={shown(self.sigma_v)})" if self.sigma_v else ""
         return f"{self.spin}{mass}{bath}{leak}"
+
+
+def in_order(species: Iterable[Species]) -> tuple[Species, ...]:
+    """Those of finite mass, in an order that does not depend on how they were given."""
+
+    def names_last(member: Species) -> list[tuple[bool, Value]]:
+        return [(isinstance(value, str), value) for value in vars(member).values()]
+
+    return tuple(sorted((s for s in species if s.is_present), key=names_last))
 
 
 def shown(value: Value) -> str:

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from rayscan.background.grid import temperature_grid
+from rayscan.background.expansion import Course
+from rayscan.background.grid import Grid
 from rayscan.models.constants import OMEGA_B_H2, SIGMA_TAU_N, T_CMB, TAU_N
 from rayscan.models.sectors import DarkSector
 from rayscan.network.rate_sets import DEFAULT_RATES
@@ -30,46 +31,48 @@ def history(
 ) -> xr.Dataset:
     """Time, temperatures, expansion, weak rates and abundances, from Tγ = 50 MeV to 1 keV.
 
-    The arguments are those of `predict`, as single numbers. The dimension is `t_gamma`.
+    The arguments are those of `predict`, as single numbers. The dimension is `t_gamma`. It goes on
+    until a mediator is gone, with the abundances as they were at 1 keV, and NaN for the weak rates.
     """
     request = Request.of(**locals())
     solution = request.solve(_HISTORY_HALVINGS)
-    background = solution.background
-    t_gamma = temperature_grid(solution.history.halvings).temperature
-    steps = np.arange(len(t_gamma))
+    grids, *fields = zip(*solution.background.courses, strict=True)
+    t_gamma, cooling = np.hstack(grids)
+    course = Course(Grid(t_gamma, cooling), *map(np.hstack, fields))
+    t_nu = t_gamma * np.exp(course.log_t_ratio)
     # The clock starts at t = 1 / 2H, as if radiation had dominated until then.
-    time = 0.5 / background.hubble[0] + CubicSpline(
-        steps, solution.history.duration
-    ).antiderivative()(steps)
-    scale_factor = T_CMB / t_gamma / np.cbrt(solution.history.compression)
+    clock = CubicSpline(-np.log(t_gamma), course.duration / cooling).antiderivative()
+    time = 0.5 / course.hubble[0] + clock(-np.log(t_gamma))
+    late_rows = (0, len(t_gamma) - len(solution.weak)), (0, 0)
+    weak = np.pad(solution.weak / request.physics.tau_n, late_rows, constant_values=np.nan)
     columns = {
         "time": (time, described("time", "s")),
-        "t_nu": (
-            t_gamma * np.exp(solution.history.log_t_ratio),
-            described("neutrino temperature", "MeV"),
+        "t_nu": (t_nu, described("neutrino temperature", "MeV")),
+        "hubble": (course.hubble, described("expansion rate", "1/s")),
+        "scale_factor": (
+            T_CMB / t_gamma / np.cbrt(course.compression),
+            described("scale factor, 1 today"),
         ),
-        "hubble": (background.hubble, described("expansion rate", "1/s")),
-        "scale_factor": (scale_factor, described("scale factor, 1 today")),
-        "n_to_p": (solution.weak[:, 0] / request.physics.tau_n, described("rate of n → p", "1/s")),
-        "p_to_n": (solution.weak[:, 1] / request.physics.tau_n, described("rate of p → n", "1/s")),
+        "n_to_p": (weak[:, 0], described("rate of n → p", "1/s")),
+        "p_to_n": (weak[:, 1], described("rate of p → n", "1/s")),
         "mu_nu": (
-            t_gamma * np.exp(solution.history.log_t_ratio) * solution.history.degeneracy,
+            t_nu * course.degeneracy,
             described("chemical potential of neutrinos and of antineutrinos", "MeV"),
         ),
         "mediator_density": (
-            t_gamma**4 * np.maximum(background.mediator_energy, 0),
+            t_gamma**4 * np.maximum(course.mediator_energy, 0),  # what is left of it may ring
             described("energy density of the mediator", "MeV⁴"),
         ),
     }
     variables: dict = {name: ("t_gamma", *column) for name, column in columns.items()}
     variables["abundance"] = (
         ("t_gamma", "nuclide"),
-        solution.yields.trajectories[0],
+        np.pad(solution.yields.trajectories[0], late_rows, mode="edge"),
         described("nuclei per baryon"),
     )
     variables["n_eff"] = ((), solution.n_eff, PREDICTIONS["n_eff"])
     coords = {
-        "t_gamma": ("t_gamma", t_gamma.copy(), described("photon temperature", "MeV")),
+        "t_gamma": ("t_gamma", t_gamma, described("photon temperature", "MeV")),
         "nuclide": solution.yields.nuclides,
     }
     return request.labelled(variables, coords, solution.flags)

@@ -16,7 +16,7 @@ from rayscan.models.mediators import FLAGS, flag_names
 from rayscan.models.parameters import BARYON_DENSITY, M_CHI, XI_NU, Parameter
 from rayscan.models.sectors import DarkSector
 from rayscan.predictions.physics import Physics
-from rayscan.predictions.solver import Solution, Solver, warm_up
+from rayscan.predictions.solver import Solution, Solver, SolverError, warm_up
 from rayscan.predictions.variables import predicted
 
 if TYPE_CHECKING:
@@ -50,11 +50,12 @@ class Request(NamedTuple):
             if values.ndim:
                 raise InputError(f"{name} must be a single number here. Call again for each value.")
         point = {name: float(value) for name, value in self.values.items()}
-        if reason := domain.out_of_range(self.model, point):
-            raise InputError(self.no_result(point, reason))
         warm_up([self.model])
         baryons = np.array([point.pop(BARYON_DENSITY.name)])
-        return Solver(self.model, self.physics, halvings).solve(point, baryons)
+        try:
+            return Solver(self.model, self.physics, halvings).solve(point, baryons)
+        except (domain.OutOfRangeError, SolverError) as error:
+            raise type(error)(self.no_result(point, str(error))) from None
 
     def no_result(self, point: Mapping[str, float], reason: str) -> str:
         """The message for a point that cannot be solved."""

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rayscan.background.expansion import Background, BackgroundError, solve_background
+from rayscan.background.grid import temperature_grid
 from rayscan.background.history import ThermalHistory
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import RayscanError
 from rayscan.common.numerics.kernel_cache import first_use
 from rayscan.models.constants import OMEGA_B_H2
-from rayscan.models.domain import out_of_range
+from rayscan.models.domain import MOST_DILUTION, T_DILUTION, OutOfRangeError, out_of_range
 from rayscan.models.mediators import Mediator
 from rayscan.models.sectors import DarkSector
 from rayscan.predictions.nucleosynthesis import Yields, nucleosynthesis, observed
@@ -21,7 +22,7 @@ from rayscan.predictions.variables import FAILED, OK, OUT_OF_RANGE, Results
 from rayscan.weak.rates import Corrections
 from rayscan.weak.table import weak_rates
 
-_RETRIES = 2
+_MOST_HALVINGS = 3
 
 Point = Mapping[str, float]
 """A value for each of a model's parameters but Ω_b h², on which no background depends."""
@@ -61,7 +62,9 @@ class Solver:
 
     def solve(self, point: Point, omega_b_h2: Floats) -> Solution:
         """The solution on the coarsest grid where it passes its checks."""
-        for halvings in range(self._halvings, self._halvings + _RETRIES + 1):
+        if reason := out_of_range(self._model, point):
+            raise OutOfRangeError(reason)
+        for halvings in range(self._halvings, max(self._halvings + 1, _MOST_HALVINGS) + 1):
             try:
                 solution = self._solve_on_grid(point, omega_b_h2, halvings)
             except BackgroundError as error:
@@ -80,12 +83,10 @@ class Solver:
         radiation, reasons = np.full(count, np.nan), {}
         yields: list[Yields | None] = [None] * count
         for index, values in enumerate(zip(*columns, strict=True)):
-            point = dict(zip(points, values, strict=True))
-            if reason := out_of_range(self._model, point):
-                status[index], reasons[index] = OUT_OF_RANGE, reason
-                continue
             try:
-                solution = self.solve(point, baryons[index])
+                solution = self.solve(dict(zip(points, values, strict=True)), baryons[index])
+            except OutOfRangeError as error:
+                status[index], reasons[index] = OUT_OF_RANGE, str(error)
             except SolverError as error:
                 status[index], reasons[index] = FAILED, str(error)
             else:
@@ -99,9 +100,20 @@ class Solver:
         model = self._model.at(point)
         background = solve_background(model, m_chi, point["delta_n_nu"], xi_nu, halvings)
         history = background.history
+        if model.mediator:
+            _check_dilution(history)
         weak = weak_rates(history, xi_nu, self._corrections)
         yields = nucleosynthesis(history, weak, omega_b_h2, self._physics)
         return Solution(background, history, weak, yields, background.n_eff, background.flags)
+
+
+def _check_dilution(history: ThermalHistory) -> None:
+    rising = temperature_grid(history.halvings).temperature[::-1]
+    if np.interp(T_DILUTION, rising, history.compression[::-1]) > MOST_DILUTION:
+        raise OutOfRangeError(
+            f"entropy that is released after nucleosynthesis dilutes the baryons over "
+            f"{MOST_DILUTION:g}-fold, so that they were too dense for the nuclear network"
+        )
 
 
 def warm_up(models: Iterable[DarkSector] = ()) -> None:

@@ -22,7 +22,7 @@ _WEAK_MAGNETISM = 3.7058  # the anomalous moment of the proton less that of the 
 # The expansion in one over the nucleon mass is left out where it fails. Above this Tγ [MeV],
 # neutrons and protons are in equilibrium, so no abundance depends on it.
 T_RECOIL = 10.0
-# Above this energy of a neutrino, which only decays reach later on, it would make a rate negative.
+# Above this neutrino energy, which later on only decays reach, it would make rates negative.
 _HARDEST_RECOIL = 120 / M_ELECTRON
 
 Occupation = tuple[Floats | float, Floats | float, Floats | float]

@@ -12,7 +12,6 @@ import numpy as np
 from rayscan.background.grid import temperature_grid
 from rayscan.background.history import ThermalHistory
 from rayscan.common.arrays import Floats, Ints
-from rayscan.common.numerics.elementary import exp_and_expm1
 from rayscan.common.numerics.jit import kernel
 from rayscan.common.numerics.splines import lagrange_weights
 from rayscan.models.constants import M_ELECTRON
@@ -26,11 +25,13 @@ from rayscan.weak.rates import (
     neutrino_factor,
 )
 
-_LOWEST_ENERGY, _LOG_STEP, _RUNGS, _STENCIL = 1e-3, 0.125, 134, 8
-_LADDER = _LOWEST_ENERGY * np.exp(_LOG_STEP * np.arange(_RUNGS))  # MeV
+# The ladder runs from 1 keV to 17 GeV, and doubles every `_OCTAVE` rungs.
+_LOWEST_ENERGY, _OCTAVE, _RUNGS, _STENCIL = 1e-3, 6, 145, 8
+_LOG_STEP = np.log(2) / _OCTAVE
+_FIRST_OCTAVE = _LOWEST_ENERGY * np.exp(_LOG_STEP * np.arange(_OCTAVE))  # MeV
 # What is interpolated is f times this power of the energy, as the integrands hold it.
 _POWER = 4
-_EMPTY = 60.0  # (E − μ)/T, above which f is left out
+_EMPTY = 1e-24  # exp(−E/Tν), below which f is left out
 
 _NEUTRINOS, _ANTINEUTRINOS, _BOTH = range(3)
 
@@ -47,29 +48,34 @@ class WeakTable(NamedTuple):
 def weak_rates(history: ThermalHistory, xi_nu: float, corrections: Corrections) -> Floats:
     """Rates [1/τ_n] by [node, direction] along a history, with the lepton asymmetry `xi_nu`."""
     table = weak_table(history.halvings, corrections)
-    coldness = np.exp(-history.log_t_ratio) / temperature_grid(history.halvings).temperature
+    t_nu = temperature_grid(history.halvings).temperature * np.exp(history.log_t_ratio)
     rates = table.vacuum.copy()
-    if xi_nu:
-        _add_neutrinos(rates, table.weights[_NEUTRINOS], coldness, history.degeneracy + xi_nu)
-        _add_neutrinos(rates, table.weights[_ANTINEUTRINOS], coldness, history.degeneracy - xi_nu)
-    else:
-        _add_neutrinos(rates, table.weights[_BOTH], coldness, history.degeneracy + 0.0)
+    kinds = {_NEUTRINOS: xi_nu, _ANTINEUTRINOS: -xi_nu} if xi_nu else {_BOTH: 0.0}
+    for kind, asymmetry in kinds.items():
+        boltzmann = np.exp(-_FIRST_OCTAVE[:, None] / t_nu)
+        _add_neutrinos(
+            rates, table.weights[kind], boltzmann, np.exp(history.degeneracy + asymmetry)
+        )
     return rates.T.copy()
 
 
 @kernel
-def _add_neutrinos(rates: Floats, weights: Floats, coldness: Floats, degeneracy: Floats) -> None:
-    """Add the effect of a Fermi-Dirac spectrum, with 1/Tν [1/MeV] and μ/Tν at each node."""
-    warm = len(coldness)  # the nodes beyond have no neutrinos at this rung's energy
+def _add_neutrinos(rates: Floats, weights: Floats, boltzmann: Floats, fugacity: Floats) -> None:
+    """Add the effect of a Fermi-Dirac spectrum, with exp(μ/Tν) at each node.
+
+    `boltzmann` is exp(−E/Tν) by [rung of the first octave, node]; its square is the next's.
+    """
+    warm = len(fugacity)  # the nodes beyond have no neutrinos at this rung's energy
     for rung in range(len(weights)):
-        energy = _LADDER[rung]
-        while warm > 0 and energy * coldness[warm - 1] - degeneracy[warm - 1] > _EMPTY:
+        factor = boltzmann[rung % _OCTAVE]
+        while warm > 0 and factor[warm - 1] < _EMPTY:
             warm -= 1
         for node in range(warm):
-            exponent = energy * coldness[node] - degeneracy[node]
-            f = 1 / (1 + exp_and_expm1(min(exponent, 500.0))[0])
+            odds = fugacity[node] * factor[node]
+            f = odds / (1 + odds)
             rates[0, node] += weights[rung, 0, node] * f
             rates[1, node] += weights[rung, 1, node] * f
+            factor[node] *= factor[node]
 
 
 @functools.cache
@@ -99,8 +105,8 @@ def weak_table(halvings: int, corrections: Corrections) -> WeakTable:
 
 
 def _interpolation(energy: Floats) -> tuple[Ints, tuple[Floats, Floats, Floats]]:
-    """For energies [mₑ], a first rung, and the weights of f, f′ and f″ by [rung from it, energy]."""
-    energy = np.maximum(energy, _LADDER[_STENCIL // 2] / M_ELECTRON)
+    """For energies [mₑ], a first rung, and weights for f, f′ and f″ by [rung from it, energy]."""
+    energy = np.maximum(energy, _FIRST_OCTAVE[_STENCIL // 2] / M_ELECTRON)
     place = np.log(energy * M_ELECTRON / _LOWEST_ENERGY) / _LOG_STEP
     first = place.astype(np.int64) - (_STENCIL // 2 - 1)
     rungs = np.arange(_STENCIL)[:, None]
