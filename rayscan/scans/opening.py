@@ -1,10 +1,14 @@
 """Opening a store."""
 
 import os
+from typing import Any
 
+import numpy as np
 import xarray as xr
+from xarray.core.indexing import IndexSelResult
+from xarray.indexes import PandasIndex
 
-from rayscan.common.paths import PathLike
+from rayscan.common.paths import PathLike, user_path
 from rayscan.common.registration import register_accessor
 from rayscan.scans.record import Record, store_errors
 from rayscan_stores import open_store
@@ -13,16 +17,15 @@ from rayscan_stores import open_store
 def open_scan(store: PathLike) -> xr.Dataset:
     """The last commit of a scan, with no data variable loaded.
 
-    `ds.sel(model=name)` selects a model, and `ds.rayscan` derives limits and more.
+    `store` is the scan's folder, a copy made with `to_zarr`, or a zip archive of either.
+    `ds.sel(model=…)` selects a model or a list of them, and `ds.rayscan` derives limits and more.
     """
-    register_accessor()  # an xarray that is not on sys.path has escaped the import hook
-    with store_errors():
-        scan = open_store(store)
-        Record.read(scan.attrs)
-        scan = scan.assign_coords(model=scan["model"].variable.compute().astype(object))
-    scan = scan.set_xindex("model")
-    scan.encoding["source"] = os.fspath(store)
-    return scan
+    return _opened(store, dask=True)
+
+
+def read_scan(store: PathLike) -> xr.Dataset:
+    """As `open_scan`, but sooner: without dask, each variable is read when it is used."""
+    return _opened(store, dask=False)
 
 
 def verify(scan: xr.Dataset) -> None:
@@ -30,3 +33,33 @@ def verify(scan: xr.Dataset) -> None:
     with store_errors():
         for variable in scan.variables.values():
             variable.compute()
+
+
+def _opened(store: PathLike, *, dask: bool) -> xr.Dataset:
+    register_accessor()  # an xarray that is not on sys.path has escaped the import hook
+    path = user_path(store)
+    with store_errors():
+        scan = open_store(path, dask=dask)
+        Record.read(scan.attrs)
+        if "model" in scan.variables and scan["model"].dims == ("point",):
+            scan = scan.assign_coords(model=scan["model"].variable.compute().astype(object))
+            scan = scan.set_xindex("model", _ModelIndex)
+    scan.encoding["source"] = os.fspath(path)
+    return scan
+
+
+class _ModelIndex(PandasIndex):
+    """Also selects by a list, which xarray's own index refuses where labels repeat."""
+
+    def sel(
+        self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None
+    ) -> IndexSelResult:
+        (wanted,) = labels.values()
+        if np.ndim(wanted) != 1 or np.asarray(wanted).dtype == bool:
+            return super().sel(labels, method, tolerance)
+        names = list(dict.fromkeys(np.asarray(wanted).tolist()))
+        rows, missing = self.index.get_indexer_non_unique(names)
+        if len(missing):
+            known = ", ".join(self.index.unique())
+            raise KeyError(f"No point has the model {names[missing[0]]!r}. Choose from: {known}.")
+        return IndexSelResult({self.dim: rows})

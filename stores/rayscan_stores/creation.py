@@ -1,28 +1,43 @@
 """A new, empty store, which appears whole or not at all."""
 
 import errno
+import json
+import math
 import os
+import re
 import shutil
+import unicodedata
 import uuid
-import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.storage import MemoryStore
 
 from rayscan_stores import durable
+from rayscan_stores.chunks import FILL_VALUES, Chunking, checksum
 from rayscan_stores.errors import StoreRefusal, explaining_write_failures
 from rayscan_stores.lock import LOCK_FILE
-from rayscan_stores.manifest import FORMAT_VERSION, METADATA_FILE, POINT, VERSION_ATTRIBUTE
+from rayscan_stores.manifest import (
+    COORDINATES_ATTRIBUTE,
+    NAMES_ATTRIBUTE,
+    POINT,
+    VERSION_ATTRIBUTE,
+    Checksums,
+    known_version,
+    to_json,
+)
+from rayscan_stores.places import METADATA_FILE
 
+# Each commit writes the last chunk of every column again, so these bound its cost.
 CHUNK_POINTS = 16_384
+CHUNK_BYTES = 2**20
 
-# What plain zarr reads in place of a missing chunk, by NumPy's kind: never a valid value.
-_FILL_VALUES = {"f": np.nan, "i": -1, "T": "<missing>"}
+# What zarr, a file system or xarray's list of coordinates cannot have in a name. A dot could
+# make it that of one of the store's own files.
+_UNFIT = re.compile(r'[\s\x00-\x1f\ud800-\udfff/\\.:*?"<>|]|^_(?=_)|^$')
+_NAME_BYTES = 240
 
 
 def create(path: str | os.PathLike[str], template: xr.Dataset) -> None:
@@ -30,6 +45,7 @@ def create(path: str | os.PathLike[str], template: xr.Dataset) -> None:
 
     `template` gives the variables, coordinates and attributes. Its dimension `point` has length
     0 and comes first wherever it occurs. Variables hold floats, signed integers or strings.
+    Its attribute `format_version`, by default 1, makes code that knows only older formats refuse.
     """
     store = Path(os.path.realpath(path))
     files = {LOCK_FILE: b"", **_encode(template)}
@@ -40,7 +56,7 @@ def create(path: str | os.PathLike[str], template: xr.Dataset) -> None:
         try:
             for key, content in files.items():
                 durable.make_folder((draft / key).parent)
-                durable.write_file(draft / key, content)
+                durable.write_file(draft / key, content, draft)
             draft.rename(store)
         except OSError as error:
             if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
@@ -49,6 +65,17 @@ def create(path: str | os.PathLike[str], template: xr.Dataset) -> None:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         durable.sync_folder(store.parent)
+
+
+def chunk_length(dataset: xr.Dataset) -> int:
+    """The points in a chunk: a power of two, and the fewer the wider a row is."""
+    row_bytes = [
+        x.dtype.itemsize * math.prod(size for dim, size in x.sizes.items() if dim != POINT)
+        for x in dataset.variables.values()
+        if POINT in x.dims
+    ]
+    fitting = max(CHUNK_BYTES // max([1, *row_bytes]), 1)
+    return min(CHUNK_POINTS, 2 ** int(math.log2(fitting)))
 
 
 def _refuse_if_taken(store: Path) -> None:
@@ -73,36 +100,72 @@ def _encode(template: xr.Dataset) -> dict[str, bytes]:
     """The files of an empty store, by their path within it."""
     if template.sizes.get(POINT) != 0:
         raise ValueError(f"The template needs a dimension {POINT!r} of length 0.")
-    dataset = template.drop_encoding().assign_attrs({VERSION_ATTRIBUTE: FORMAT_VERSION})
-    for name, variable in template.variables.items():
-        if variable.dtype.kind in "OU":
-            text = variable.values.astype(np.dtypes.StringDType())
-            dataset[name] = xr.Variable(variable.dims, text, variable.attrs)
-    encoding = {name: _encoding(str(name), array) for name, array in dataset.variables.items()}
+    format_version = known_version(template.attrs.get(VERSION_ATTRIBUTE, 1))
+    on_disk = _names_on_disk(map(str, [*template.sizes, *template.variables]))
+    dataset, length = template.rename(on_disk), chunk_length(template)
+    coordinates = {str(x): set(dataset[x].dims) for x in dataset.coords if x not in dataset.dims}
+    unclaimed = set(coordinates)
 
-    files: dict[str, Any] = {}
-    memory = MemoryStore(files)
-    dataset.to_zarr(
-        memory, zarr_format=3, encoding=encoding, consolidated=False, write_empty_chunks=True
-    )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(memory)
-    return {key: buffer.to_bytes() for key, buffer in files.items()}
+    files, arrays = {}, {}
+    checksums: dict[str, list[str]] = {}
+    for name, variable in ((str(name), x) for name, x in dataset.variables.items()):
+        values, attributes = _values(name, variable), dict(variable.attrs)
+        shape = tuple(length if dim == POINT else size for dim, size in variable.sizes.items())
+        chunking, checksums[name] = Chunking(values.dtype, shape), []
+        if POINT not in variable.dims:
+            files[f"{name}/{chunking.file_name(0)}"] = chunking.encode(values)
+            checksums[name] = [checksum(values)]
+        own = sorted(x for x, dims in coordinates.items() if dims <= set(variable.dims))
+        if own and name in dataset.data_vars:
+            attributes[COORDINATES_ATTRIBUTE] = " ".join(own)
+            unclaimed -= set(own)
+        array = {"shape": values.shape, "dimension_names": variable.dims, **chunking.metadata}
+        arrays[name] = _node("array", attributes, **array)
+        files[f"{name}/{METADATA_FILE}"] = to_json(arrays[name])
+
+    attributes = {**dataset.attrs, VERSION_ATTRIBUTE: format_version}
+    attributes |= Checksums(0, checksums).attribute
+    if on_disk:
+        attributes[NAMES_ATTRIBUTE] = json.dumps({new: old for old, new in on_disk.items()})
+    if unclaimed:
+        attributes[COORDINATES_ATTRIBUTE] = " ".join(sorted(unclaimed))
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
+    root = _node("group", attributes, consolidated_metadata=consolidated)
+    return files | {METADATA_FILE: to_json(root)}
 
 
-def _encoding(name: str, variable: xr.Variable) -> dict[str, Any]:
-    if variable.dtype.kind not in _FILL_VALUES:
-        raise ValueError(f"{name} is {variable.dtype}, not a float, signed integer or string.")
+def _node(kind: str, attributes: dict[str, Any], **metadata: Any) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": kind, "attributes": attributes, **metadata}
+
+
+def _values(name: str, variable: xr.Variable) -> np.ndarray:
+    values = variable.values
+    if values.dtype.kind in "OU":
+        values = values.astype(np.dtypes.StringDType())
+    if values.dtype.kind not in FILL_VALUES:
+        raise ValueError(f"{name} is {values.dtype}, not a float, signed integer or string.")
     if POINT in variable.dims[1:]:
         raise ValueError(f"{name} must have {POINT!r} as its first dimension.")
-    sizes = {**variable.sizes, POINT: CHUNK_POINTS}
-    return {
-        "chunks": tuple(sizes[dimension] for dimension in variable.dims),
-        # With "/", each chunk of a two-dimensional array would take a folder of its own.
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "compressors": (ZstdCodec(level=1), Crc32cCodec()),
-        "fill_value": _FILL_VALUES[variable.dtype.kind],
-        # xarray masks a `_FillValue`, which would turn integers into floats.
-        "_FillValue": None,
-    }
+    if any(size == 0 for dim, size in variable.sizes.items() if dim != POINT):
+        raise ValueError(f"{name} has an empty dimension other than {POINT!r}.")
+    return values
+
+
+def _names_on_disk(names: Iterable[str]) -> dict[str, str]:
+    """Other names for those that cannot name a folder, on any system that the store may reach."""
+
+    def fit(name: str) -> str:
+        return _UNFIT.sub("-", name).encode()[:_NAME_BYTES].decode(errors="ignore")
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name.casefold())
+
+    changed, taken = {}, set()
+    for name in sorted(set(names), key=lambda x: (fit(x) != x, x != x.casefold(), x)):
+        new, count = fit(name), 1
+        while folded(new) in taken:
+            new = f"{fit(name)}-{(count := count + 1)}"
+        taken.add(folded(new))
+        if new != name:
+            changed[name] = new
+    return changed

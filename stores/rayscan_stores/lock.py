@@ -1,16 +1,21 @@
-"""One writer at a time, by a lock that the operating system frees when its process dies."""
+"""One writer at a time: a lock keeps others out and, where locks fail, a fence stops them."""
 
+import contextlib
+import shutil
+import uuid
+from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
 
-from rayscan_stores.errors import StoreRefusal, explaining_write_failures
+from rayscan_stores.durable import PARTIAL_SUFFIX
+from rayscan_stores.errors import StoreError, StoreRefusal, explaining_write_failures
 
 LOCK_FILE = "writer.lock"
 
 
 def acquire_lock(store: Path) -> filelock.BaseFileLock:
-    """Lock `store` for writing, or refuse at once. Child processes do not inherit the lock."""
+    """Lock `store` for writing, or refuse at once. The lock dies with this very process."""
     # A soft lock would outlive a killed writer.
     lock = filelock.FileLock(
         store / LOCK_FILE, thread_local=False, fallback_to_soft=False, preserve_lock_file=True
@@ -23,3 +28,54 @@ def acquire_lock(store: Path) -> filelock.BaseFileLock:
                 f"Another scan is writing to {store}. Wait until it ends, or stop it."
             ) from None
     return lock
+
+
+class Fence:
+    """Keeps commits apart if the lock file is deleted, or binds only the processes of one node.
+
+    A commit renames all its files into place from a folder of its own, its stage. It first takes
+    away every other stage, and only then checks that the root file is as this writer left it. So a
+    rival's commit has either landed and is seen, or can change nothing any more.
+    """
+
+    def __init__(self, root: Path, content: bytes | None) -> None:
+        self._root = root
+        self._ours = [content]  # more than one after a commit that may or may not have landed
+
+    @contextlib.contextmanager
+    def replacing(self, content: bytes) -> Iterator[Path]:
+        """The stage for a commit that ends with this content in the root file."""
+        self._check()  # a writer that is behind must not disturb the one that is ahead
+        stage = self._new_stage()
+        stage.mkdir()
+        try:
+            for other in set(stage.parent.glob(f"commit-*{PARTIAL_SUFFIX}")) - {stage}:
+                with contextlib.suppress(FileNotFoundError):
+                    shutil.rmtree(other.rename(self._new_stage()), ignore_errors=True)
+            self._ours = [self._check(), content]
+            yield stage
+        except FileNotFoundError:
+            if stage.exists():
+                raise
+            self._ours = []
+            raise self._overtaken() from None
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+        self._ours = [content]
+
+    def _new_stage(self) -> Path:
+        return self._root.with_name(f"commit-{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+
+    def _check(self) -> bytes:
+        with contextlib.suppress(FileNotFoundError):
+            if (content := self._root.read_bytes()) in self._ours:
+                return content
+        raise self._overtaken()
+
+    def _overtaken(self) -> StoreError:
+        return StoreError(
+            f"{self._root.parent} is no longer as this scan left it, so this scan stops, and has "
+            "overwritten no point. The store was moved or replaced, or another scan writes to it "
+            f"because {LOCK_FILE} was deleted or does not bind other nodes. Let that scan end, "
+            "then resume."
+        )

@@ -1,20 +1,41 @@
-"""The root zarr.json, whose consolidated metadata alone say what is committed."""
+"""The root zarr.json, which alone says what is committed."""
 
 import copy
+import functools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from rayscan_stores.errors import StoreRefusal, damaged, unreadable
+from rayscan_stores.chunks import Chunking
+from rayscan_stores.errors import NotOurLayout, StoreRefusal, damaged, not_a_store
 from rayscan_stores.lock import LOCK_FILE
+from rayscan_stores.places import METADATA_FILE, ZARR_2_FILE, Place
 
-FORMAT_VERSION = 1
-VERSION_ATTRIBUTE = "format_version"
-METADATA_FILE = "zarr.json"
+FORMAT_VERSION = 2
+"""The newest format that this code knows"""
 POINT = "point"
+
+VERSION_ATTRIBUTE = "format_version"
+# The store's own attributes, which its users neither see nor set.
+CHECKSUMS_ATTRIBUTE, NAMES_ATTRIBUTE, COORDINATES_ATTRIBUTE = "checksums", "names", "coordinates"
+OWN_ATTRIBUTES = (CHECKSUMS_ATTRIBUTE, NAMES_ATTRIBUTE, COORDINATES_ATTRIBUTE)
+
+
+@dataclass(frozen=True)
+class Checksums:
+    """What ties the chunks to a commit. rayscan 0.1.0 adds points without adding to it."""
+
+    points: int
+    """How many points they cover"""
+    crc32c: dict[str, list[str]]
+    """By array, one for each chunk"""
+
+    @property
+    def attribute(self) -> dict[str, str]:
+        joined = {array: " ".join(each) for array, each in self.crc32c.items()}
+        return {CHECKSUMS_ATTRIBUTE: json.dumps({"points": self.points, "crc32c": joined})}
 
 
 @dataclass(frozen=True)
@@ -31,104 +52,116 @@ class Manifest:
     def arrays(self) -> dict[str, dict[str, Any]]:
         return self.document["consolidated_metadata"]["metadata"]
 
-    @property
-    def columns(self) -> dict[str, dict[str, Any]]:
+    @functools.cached_property
+    def columns(self) -> list[str]:
         """The arrays that grow, along their first dimension."""
-        return {
-            name: array
-            for name, array in self.arrays.items()
-            if POINT in array.get("dimension_names", ())
-        }
+        return [name for name, x in self.arrays.items() if POINT in x.get("dimension_names", ())]
+
+    @functools.cached_property
+    def chunkings(self) -> dict[str, Chunking]:
+        return {name: Chunking.of(array) for name, array in self.arrays.items()}
+
+    @functools.cached_property
+    def checksums(self) -> Checksums:
+        record = json.loads(self.attributes.get(CHECKSUMS_ATTRIBUTE, '{"points":0,"crc32c":{}}'))
+        each = {array: joined.split() for array, joined in record["crc32c"].items()}
+        return Checksums(record["points"], each)
 
     @property
     def points(self) -> int:
-        return next(iter(self.columns.values()))["shape"][0]
+        return self.arrays[self.columns[0]]["shape"][0]
 
     @property
     def chunk_points(self) -> int:
-        return _chunk_shape(next(iter(self.columns.values())))[0]
+        return self.chunkings[self.columns[0]].shape[0]
 
-    @property
-    def tail_start(self) -> int:
-        """The first point that lies in no full chunk."""
-        return self.points - self.points % self.chunk_points
+    def chunk_count(self, array: str) -> int:
+        return math.ceil(self.points / self.chunk_points) if array in self.columns else 1
 
-    def chunk_keys(self) -> Iterator[str]:
-        """The chunk files of this commit, relative to the store."""
-        for name, array in self.arrays.items():
-            shape = array["shape"]
-            if not shape:
-                yield f"{name}/c"
-            elif all(shape):
-                for index in range(math.ceil(shape[0] / _chunk_shape(array)[0])):
-                    yield f"{name}/c.{index}" + ".0" * (len(shape) - 1)
+    def chunk_key(self, array: str, index: int) -> str:
+        """The chunk's file, relative to the store."""
+        return f"{array}/{self.chunkings[array].file_name(index)}"
 
-    def advanced(self, new_points: int, attributes: Mapping[str, Any]) -> "Manifest":
-        """The manifest of the next commit."""
+    def advanced(self, points: int, attributes: Mapping[str, Any]) -> "Manifest":
+        """The manifest of the next commit, which has this many points."""
         following = Manifest(copy.deepcopy(self.document))
-        following.attributes.update(json.loads(to_json(dict(attributes))))
-        if following.attributes[VERSION_ATTRIBUTE] != self.attributes[VERSION_ATTRIBUTE]:
-            raise ValueError(f"The attribute {VERSION_ATTRIBUTE!r} cannot be changed.")
-        for array in following.columns.values():
-            array["shape"][0] += new_points
+        following.attributes.update(json.loads(to_json(attributes)))
+        old, new = (x.attributes[VERSION_ATTRIBUTE] for x in (self, following))
+        following.attributes[VERSION_ATTRIBUTE] = max(old, known_version(new))
+        for name in following.columns:
+            following.arrays[name]["shape"][0] = points
         return following
 
-    def is_consistent(self) -> bool:
-        """Whether all chunks carry a checksum, and all columns are cut at the same points."""
-        checksummed = all(array["codecs"][-1]["name"] == "crc32c" for array in self.arrays.values())
-        aligned = all(
-            array["shape"][0] == self.points
-            and _chunk_shape(array) == [self.chunk_points, *array["shape"][1:]]
-            for array in self.columns.values()
+    def has_our_layout(self) -> bool:
+        """Whether all arrays have our codecs, and all columns are cut at the same points."""
+        try:
+            lengths = {name: chunking.shape[:1] for name, chunking in self.chunkings.items()}
+            return self.points >= 0 and all(
+                (array["shape"][0], *lengths[name]) == (self.points, self.chunk_points)
+                if name in self.columns
+                else tuple(array["shape"][:1]) == lengths[name]
+                for name, array in self.arrays.items()
+            )
+        except (AttributeError, LookupError, TypeError, ValueError):
+            return False
+
+    def has_whole_checksums(self) -> bool:
+        """Whether each column has as many checksums as the points that they cover need."""
+        count = math.ceil(self.checksums.points / self.chunk_points)
+        return 0 <= self.checksums.points <= self.points and all(
+            len(self.checksums.crc32c.get(name, ())) == count for name in self.columns
         )
-        return checksummed and aligned and self.chunk_points > 0
+
+
+def known_version(version: Any) -> int:
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(f"{VERSION_ATTRIBUTE} is {version!r}, not from 1 to {FORMAT_VERSION}.")
+    return int(version)
+
+
+def users_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the attributes, without the store's own."""
+    return {key: copy.deepcopy(x) for key, x in attributes.items() if key not in OWN_ATTRIBUTES}
+
+
+def true_names(attributes: Mapping[str, Any]) -> dict[str, str]:
+    """The names of the variables and dimensions that have another on disk, by that other."""
+    return json.loads(attributes.get(NAMES_ATTRIBUTE, "{}"))
 
 
 def to_json(document: Mapping[str, Any]) -> bytes:
-    return json.dumps(document, indent=2).encode()
+    return json.dumps(dict(document), indent=2, default=lambda array: array.tolist()).encode()
 
 
-def read_manifest(store: Path) -> Manifest:
-    """The last commit of `store`. Refuses what is no store, or is of a newer format."""
-    file = store / METADATA_FILE
+def read_manifest(place: Place) -> Manifest:
+    """The last commit. Refuses what is no store, or is of a newer format."""
+    content = place.read(METADATA_FILE)
+    if content is None:
+        refusal = NotOurLayout if place.has(ZARR_2_FILE) else not_a_store
+        raise _unrecognised(place, "is missing", refusal(place.path))
     try:
-        manifest = Manifest(json.loads(_read_root_file(store)))
-        _check_version(store, manifest.attributes.get(VERSION_ATTRIBUTE))
-        consistent = manifest.is_consistent()
-    except OSError as error:
-        raise unreadable(file, error) from error
-    except (AttributeError, LookupError, StopIteration, TypeError, ValueError) as error:
-        raise damaged(file, "is truncated or corrupted") from error
-    if not consistent:
-        raise damaged(file, "gives wrong shapes or codecs")
+        manifest = Manifest(json.loads(content))
+        check_version(place, manifest.attributes)
+        if not manifest.has_our_layout():
+            raise _unrecognised(place, "gives wrong shapes or codecs", NotOurLayout(place.path))
+        if not manifest.has_whole_checksums():
+            raise damaged(place.path / METADATA_FILE, "has checksums that do not fit its shapes")
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise damaged(place.path / METADATA_FILE, "is truncated or corrupted") from error
     return manifest
 
 
-def _read_root_file(store: Path) -> bytes:
-    if not store.exists():
-        raise StoreRefusal(f"There is no store at {store}. Check the path.")
-    try:
-        return (store / METADATA_FILE).read_bytes()
-    except (FileNotFoundError, NotADirectoryError):
-        raise _unrecognised(store, "is missing") from None
-
-
-def _check_version(store: Path, version: object) -> None:
+def check_version(place: Place, attributes: Mapping[str, Any]) -> None:
+    version = attributes.get(VERSION_ATTRIBUTE)
     if not isinstance(version, int):
-        raise _unrecognised(store, "has no format version")
+        raise _unrecognised(place, "has no format version", not_a_store(place.path))
     if version > FORMAT_VERSION:
         raise StoreRefusal(
-            f"{store} has format version {version}, newer than version {FORMAT_VERSION}, "
+            f"{place.path} has format version {version}, newer than version {FORMAT_VERSION}, "
             "which this rayscan knows. Upgrade rayscan."
         )
 
 
-def _unrecognised(store: Path, symptom: str) -> Exception:
-    """The lock file tells a store that lost its metadata from something that never was one."""
-    if (store / LOCK_FILE).exists():
-        return damaged(store / METADATA_FILE, symptom)
-    return StoreRefusal(f"{store} is not a rayscan store. Give the folder that a scan wrote.")
-
-
-def _chunk_shape(array: Mapping[str, Any]) -> list[int]:
-    return array["chunk_grid"]["configuration"]["chunk_shape"]
+def _unrecognised(place: Place, symptom: str, refusal: StoreRefusal) -> Exception:
+    """The lock file tells a store whose metadata are spoilt from something that never was one."""
+    return damaged(place.path / METADATA_FILE, symptom) if place.has(LOCK_FILE) else refusal

@@ -1,36 +1,82 @@
 """Reading the last commit. Readers take no lock and need no write access."""
 
 import os
-from pathlib import Path
+import uuid
 from typing import Any
 
+import numpy as np
 import xarray as xr
-from zarr.storage import LocalStore
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
-from rayscan_stores.errors import damaged
-from rayscan_stores.manifest import METADATA_FILE, Manifest, read_manifest, to_json
-from rayscan_stores.snapshot import Snapshot
+from rayscan_stores.copies import Copy
+from rayscan_stores.errors import NotOurLayout, damaged
+from rayscan_stores.manifest import POINT, read_manifest, true_names, users_attributes
+from rayscan_stores.places import METADATA_FILE, Place, locate
+from rayscan_stores.snapshot import Description, Snapshot
 
 
 def read_attributes(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The root attributes of the last commit, from one small file."""
-    return read_manifest(Path(path).absolute()).attributes
+    return users_attributes(open_source(locate(path)).attributes)
 
 
-def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_store(path: str | os.PathLike[str], *, dask: bool = True) -> xr.Dataset:
     """The last commit as a lazy dataset, which later commits leave as it is.
 
-    Computing data from a missing or damaged chunk raises a StoreError.
+    `path` is a store or a copy by `to_zarr`, in a folder or a zip archive. Computing data from a
+    missing, damaged or stale chunk raises a StoreError. Without `dask`, each variable is read when
+    its values are asked for.
     """
-    store = Path(path).absolute()
-    return open_commit(store, read_manifest(store), lazy_with_dask=True)
-
-
-def open_commit(store: Path, manifest: Manifest, *, lazy_with_dask: bool) -> xr.Dataset:
-    snapshot = Snapshot(LocalStore(store, read_only=True), to_json(manifest.document))
+    place = locate(path)
+    source = open_source(place)
+    data: dict[str, xr.Variable] = {}
+    coords: dict[str, xr.Variable] = {}
     try:
-        return xr.open_zarr(
-            snapshot, zarr_format=3, consolidated=True, chunks={} if lazy_with_dask else None
-        )
-    except (AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise damaged(store / METADATA_FILE, f"is not valid zarr metadata ({error})") from error
+        names = true_names(source.attributes)
+        for array, about in source.describe().items():
+            dims = [names.get(dim, dim) for dim in about.dims]
+            values = indexing.LazilyIndexedArray(_StoredArray(source, array, about))
+            variable = xr.Variable(dims, values, about.attrs)
+            (coords if about.is_coordinate else data)[names.get(array, array)] = variable
+        dataset = xr.Dataset(data, coords, users_attributes(source.attributes))
+    except (AttributeError, TypeError, ValueError) as error:
+        raise damaged(place.path / METADATA_FILE, f"makes no dataset ({error})") from error
+    if not dask:
+        return dataset
+    chunks = {POINT: source.chunk_points} if POINT in dataset.dims else {}
+    return dataset.chunk(chunks, token=uuid.uuid4().hex)
+
+
+def open_source(place: Place) -> Snapshot | Copy:
+    try:
+        return Snapshot(place, read_manifest(place))
+    except NotOurLayout:
+        return Copy(place)
+
+
+class _StoredArray(BackendArray):
+    """Reads the chunks that an index needs, and no others."""
+
+    def __init__(self, source: Snapshot | Copy, array: str, about: Description) -> None:
+        self._source, self._array, self._is_column = source, array, POINT in about.dims
+        self.shape, self.dtype = about.shape, about.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        if not self._is_column:
+            return self._source.read(self._array, 0)[(*key, ...)]
+        rows, length = range(self.shape[0])[key[0]], self._source.chunk_points
+        if isinstance(rows, int):
+            return self._source.read(self._array, rows // length)[(rows % length, *key[1:], ...)]
+        like = np.empty((0, *self.shape[1:]), self.dtype)[(slice(None), *key[1:])]
+        values, done = np.empty((len(rows), *like.shape[1:]), self.dtype), 0
+        while done < len(rows):
+            index, first = divmod(rows[done], length)
+            part = self._source.read(self._array, index)[(slice(first, None, rows.step), *key[1:])]
+            values[done : done + len(part)] = part[: len(rows) - done]
+            done += len(part)
+        return values

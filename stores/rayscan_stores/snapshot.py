@@ -1,53 +1,94 @@
-"""A zarr store that shows one commit, and takes no bad chunk for an empty one."""
+"""The values of one commit. No missing, damaged or stale chunk passes for a good one."""
 
-import asyncio
-from pathlib import Path
-from typing import Self
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import google_crc32c
-from zarr.abc.buffer import Buffer, BufferPrototype
-from zarr.abc.store import ByteRequest
-from zarr.storage import LocalStore, WrapperStore
+import numpy as np
 
-from rayscan_stores.errors import damaged, unreadable
-from rayscan_stores.manifest import METADATA_FILE
+from rayscan_stores.chunks import FILL_VALUES, checksum
+from rayscan_stores.errors import damaged
+from rayscan_stores.manifest import COORDINATES_ATTRIBUTE, Manifest
+from rayscan_stores.places import Place
 
-_CHECKSUM_BYTES = 4
-
-
-def read_chunk(file: Path) -> bytes:
-    """The encoded chunk, verified here because zarr's own check does not name the file."""
-    try:
-        content = file.read_bytes()
-    except (FileNotFoundError, NotADirectoryError):
-        raise damaged(file, "is missing") from None
-    except OSError as error:
-        raise unreadable(file, error) from error
-    payload, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
-    if not payload or google_crc32c.value(payload) != int.from_bytes(checksum, "little"):
-        raise damaged(file, "is truncated or corrupted (its checksum is wrong)")
-    return content
+STATUS = "status"
+"""In format 1, this column is 0 at each point that has all its numbers."""
 
 
-class Snapshot(WrapperStore[LocalStore]):
-    """Serves the root metadata that it was given, and verified chunks from the folder.
+class Description(NamedTuple):
+    """A variable, all but its values."""
 
-    Later commits do not disturb it, since they never change a committed point.
-    """
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: dict[str, Any]
+    is_coordinate: bool
 
-    def __init__(self, store: LocalStore, root_metadata: bytes) -> None:
-        super().__init__(store)
-        self._root_metadata = root_metadata
 
-    def _with_store(self, store: LocalStore) -> Self:
-        return type(self)(store, self._root_metadata)
+@dataclass(frozen=True)
+class Snapshot:
+    """Later commits do not disturb it, since they never change a committed point."""
 
-    async def get(
-        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
-    ) -> Buffer:
-        if byte_range is not None:
-            raise NotImplementedError("A checksum covers a whole chunk.")
-        if key == METADATA_FILE:
-            return prototype.buffer.from_bytes(self._root_metadata)
-        content = await asyncio.to_thread(read_chunk, self._store.root / key)
-        return prototype.buffer.from_bytes(content)
+    place: Place
+    manifest: Manifest
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return self.manifest.attributes
+
+    @property
+    def chunk_points(self) -> int:
+        return self.manifest.chunk_points
+
+    def describe(self) -> dict[str, Description]:
+        arrays = self.manifest.arrays
+        attrs = {name: dict(array.get("attributes", {})) for name, array in arrays.items()}
+        lists = [x.pop(COORDINATES_ATTRIBUTE, "") for x in (dict(self.attributes), *attrs.values())]
+        coordinates = " ".join(lists).split()
+        return {
+            name: Description(
+                tuple(array.get("dimension_names") or ()),
+                tuple(array["shape"]),
+                self.manifest.chunkings[name].dtype,
+                attrs[name],
+                name in coordinates,
+            )
+            for name, array in arrays.items()
+        }
+
+    def read(self, array: str, index: int) -> np.ndarray:
+        """The committed values in one chunk."""
+        manifest, key = self.manifest, self.manifest.chunk_key(array, index)
+        file, content = self.place.path / key, self.place.read(key)
+        if content is None:
+            raise damaged(file, "is missing")
+        try:
+            values = manifest.chunkings[array].decode(content)
+        except (RuntimeError, ValueError) as error:
+            raise damaged(file, f"is truncated or corrupted ({error})") from error
+
+        recorded, covered = manifest.checksums.crc32c.get(array, [])[index : index + 1], values
+        if array in manifest.columns:
+            start = index * self.chunk_points
+            values = values[: manifest.points - start]
+            covered = values[: max(manifest.checksums.points - start, 0)]
+            if len(covered) < len(values) and self._ends_too_soon(array, index, values):
+                raise damaged(file, "lacks committed points, so it is from an earlier commit")
+        if recorded and recorded != [checksum(covered)]:
+            raise damaged(file, "is from another commit or another scan than the rest")
+        return values
+
+    def _ends_too_soon(self, array: str, index: int, values: np.ndarray) -> bool:
+        """All that can be seen without a checksum: a stale chunk ends in the fill value."""
+        fill = FILL_VALUES[values.dtype.kind]
+        if values.dtype.kind != "f":
+            is_a_name = isinstance(fill, str) and fill in json.dumps(self.attributes)
+            return bool(np.all(values[-1] == fill)) and not is_a_name
+        if STATUS not in self.manifest.columns or not np.isnan(values[-1]).all():
+            return False
+        return has_holes(values, self.read(STATUS, index))
+
+
+def has_holes(values: np.ndarray, status: np.ndarray) -> bool:
+    """Whether a point that did not fail has nothing but NaN."""
+    return bool(np.isnan(values).reshape(len(values), -1).all(axis=1)[status == 0].any())

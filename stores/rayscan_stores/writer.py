@@ -5,7 +5,6 @@ the root alone, and a rewritten chunk keeps every committed point, so until that
 see the old commit, and after it the new one.
 """
 
-import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -13,17 +12,27 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import zarr
-from zarr.storage import MemoryStore, StorePath
 
 from rayscan_stores import durable
-from rayscan_stores.errors import explaining_write_failures
-from rayscan_stores.lock import acquire_lock
-from rayscan_stores.manifest import METADATA_FILE, POINT, Manifest, read_manifest, to_json
-from rayscan_stores.reader import open_commit
-from rayscan_stores.snapshot import read_chunk
+from rayscan_stores.chunks import checksum
+from rayscan_stores.copies import Copy
+from rayscan_stores.errors import NotOurLayout, StoreRefusal, explaining_write_failures
+from rayscan_stores.lock import Fence, acquire_lock
+from rayscan_stores.manifest import (
+    OWN_ATTRIBUTES,
+    Checksums,
+    Manifest,
+    read_manifest,
+    to_json,
+    true_names,
+    users_attributes,
+)
+from rayscan_stores.places import METADATA_FILE, locate
+from rayscan_stores.reader import open_source
+from rayscan_stores.snapshot import Snapshot
 
 Columns = dict[str, np.ndarray]
+"""By the name of the array on disk"""
 
 _WRITE_THREADS = 8
 
@@ -35,18 +44,23 @@ class Writer:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._store = Path(path).absolute()
-        read_manifest(self._store)  # refuse before the lock leaves its file in a foreign folder
+        place = locate(path)
+        # Refuse before the lock leaves its file in a foreign folder.
+        if isinstance(open_source(place), Copy):
+            raise NotOurLayout(place.path)
+        if place.archive:
+            raise StoreRefusal(f"{place.archive} is an archive. Unpack it to add points.")
+        self._store = place.path
         self._writes: list[Future[None]] = []
         self._lock = acquire_lock(self._store)
         try:
-            self._manifest = read_manifest(self._store)
-            self._tail = _read_tail(self._store, self._manifest)
-            for key in self._manifest.chunk_keys():
-                read_chunk(self._store / key)
+            self._fence = Fence(self._store / METADATA_FILE, place.read(METADATA_FILE))
+            self._manifest, self._tail = _verified(Snapshot(place, read_manifest(place)))
         except BaseException:
             self.close()
             raise
+        names = true_names(self._manifest.attributes)
+        self._arrays = {names.get(array, array): array for array in self._manifest.columns}
         self._batches: list[Columns] = []
         self._may_have_leftovers = True
 
@@ -63,14 +77,17 @@ class Writer:
     @property
     def attributes(self) -> Mapping[str, Any]:
         """A copy of the root attributes of the last commit."""
-        return copy.deepcopy(self._manifest.attributes)
+        return users_attributes(self._manifest.attributes)
 
     def append(self, columns: Mapping[str, np.ndarray]) -> None:
         """Buffer a copy of these points, given as one array for each variable along `point`."""
         self._require_open()
-        if columns.keys() != self._tail.keys():
-            raise ValueError(f"Expected the columns {sorted(self._tail)}, got {sorted(columns)}.")
-        batch = {name: _conform(name, columns[name], like) for name, like in self._tail.items()}
+        if columns.keys() != self._arrays.keys():
+            raise ValueError(f"Expected the columns {sorted(self._arrays)}, got {sorted(columns)}.")
+        batch = {
+            array: _conform(name, columns[name], self._tail[array])
+            for name, array in self._arrays.items()
+        }
         lengths = {name: len(values) for name, values in batch.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns differ in length: {lengths}.")
@@ -79,44 +96,59 @@ class Writer:
     def commit(self, attributes: Mapping[str, Any] | None = None) -> None:
         """Make the appended points and these root attributes visible and durable, together.
 
-        If it fails or is interrupted, the points stay buffered and the call can be repeated.
+        The attribute `format_version` can rise, and never falls. If the commit fails or is
+        interrupted, the points stay buffered and the call can be repeated.
         """
         self._require_open()
-        new_points = sum(len(next(iter(batch.values()))) for batch in self._batches)
-        old, new = self._manifest, self._manifest.advanced(new_points, attributes or {})
-        if to_json(new.document) == to_json(old.document):
-            return
-        rows = {
-            name: np.concatenate([tail, *(batch[name] for batch in self._batches)])
-            for name, tail in self._tail.items()
+        if reserved := set(attributes or ()).intersection(OWN_ATTRIBUTES):
+            raise ValueError(f"The attributes {sorted(reserved)} are the store's own.")
+        old = self._manifest
+        points = old.points + sum(len(next(iter(batch.values()))) for batch in self._batches)
+        chunks = self._new_chunks() if points > old.points else {}
+        first = old.points // old.chunk_points
+        checksums = old.checksums.crc32c | {
+            array: [*old.checksums.crc32c[array][:first], *map(checksum, parts)]
+            for array, parts in chunks.items()
         }
-        with explaining_write_failures(self._store):
+        new = old.advanced(points, {**(attributes or {}), **Checksums(points, checksums).attribute})
+        root = to_json(new.document)
+        if root == to_json(old.document):
+            return
+        wait(self._writes)  # repeated interrupts can leave writes running
+        with explaining_write_failures(self._store), self._fence.replacing(root) as stage:
             # Only once: a commit that raises may still have landed, and its chunks must stay.
             if self._may_have_leftovers:
-                _remove_leftovers(self._store, old)
+                for number, file in enumerate(_leftovers(self._store, old)):
+                    file.rename(stage / str(number))
                 self._may_have_leftovers = False
-            self._write_together(_encode_chunks(new, rows, start=old.tail_start))
-            self._write_together(
-                (f"{name}/{METADATA_FILE}", to_json(array)) for name, array in new.columns.items()
-            )
-            durable.write_file(self._store / METADATA_FILE, to_json(new.document))
-        tail = {name: rows[name][new.tail_start - old.tail_start :].copy() for name in rows}
+            self._write_together(_chunk_files(old, chunks, first), stage)
+            metadata = ((f"{x}/{METADATA_FILE}", to_json(new.arrays[x])) for x in chunks)
+            self._write_together(metadata, stage)
+            durable.write_file(self._store / METADATA_FILE, root, stage)
+        tail = {x: parts[-1][: points % old.chunk_points].copy() for x, parts in chunks.items()}
         # One statement, so that an interrupt cannot leave points both committed and buffered.
-        self._manifest, self._tail, self._batches = new, tail, []
+        self._manifest, self._tail, self._batches = new, tail or self._tail, []
 
     def close(self) -> None:
         """Release the lock, without a commit."""
         wait(self._writes)
         self._lock.release()
 
-    def _write_together(self, files: Iterable[tuple[str, bytes]]) -> None:
-        """Write these files in any order. Threads let the disk sync while zarr encodes."""
-        # Repeated interrupts can leave writes running, which must not land on top of newer ones.
-        wait(self._writes)
+    def _new_chunks(self) -> dict[str, list[np.ndarray]]:
+        """The values in each chunk that the buffered points change or add."""
+        length, chunks = self._manifest.chunk_points, {}
+        for array, tail in self._tail.items():
+            rows = np.concatenate([tail, *(batch[array] for batch in self._batches)])
+            chunks[array] = np.split(rows, range(length, len(rows), length))
+        return chunks
+
+    def _write_together(self, files: Iterable[tuple[str, bytes]], stage: Path) -> None:
+        """Write these files in any order. Threads let the disk sync while the next is encoded."""
         self._writes = []
         with ThreadPoolExecutor(_WRITE_THREADS) as pool:
             for key, content in files:
-                self._writes.append(pool.submit(durable.write_file, self._store / key, content))
+                write = pool.submit(durable.write_file, self._store / key, content, stage)
+                self._writes.append(write)
         for write in self._writes:
             write.result()
 
@@ -125,11 +157,18 @@ class Writer:
             raise ValueError(f"The writer of {self._store} is closed.")
 
 
-def _read_tail(store: Path, manifest: Manifest) -> Columns:
-    """The committed points of the last, unfilled chunk, which the next commit writes again."""
-    dataset = open_commit(store, manifest, lazy_with_dask=False)
-    tail = dataset.isel({POINT: slice(manifest.tail_start, None)})
-    return {name: tail[name].values for name in manifest.columns}
+def _verified(snapshot: Snapshot) -> tuple[Manifest, Columns]:
+    """The manifest with a checksum for every chunk, and the points of the last, unfilled chunk."""
+    manifest, tail = snapshot.manifest, {}
+    checksums: dict[str, list[str]] = {array: [] for array in manifest.arrays}
+    for array, chunking in manifest.chunkings.items():
+        values = np.empty((0, *chunking.shape[1:]), chunking.dtype)
+        for index in range(manifest.chunk_count(array)):
+            values = snapshot.read(array, index)
+            checksums[array].append(checksum(values))
+        if array in manifest.columns:
+            tail[array] = values[: manifest.points % manifest.chunk_points]
+    return manifest.advanced(manifest.points, Checksums(manifest.points, checksums).attribute), tail
 
 
 def _conform(name: str, values: np.ndarray, like: np.ndarray) -> np.ndarray:
@@ -149,19 +188,18 @@ def _conform(name: str, values: np.ndarray, like: np.ndarray) -> np.ndarray:
     return converted
 
 
-def _encode_chunks(manifest: Manifest, rows: Columns, start: int) -> Iterator[tuple[str, bytes]]:
-    """The chunk files that hold `rows`, which begin at `start`, the first point of a chunk."""
-    for name, metadata in manifest.columns.items():
-        chunks: dict[str, Any] = {}
-        array = zarr.Array.from_dict(StorePath(MemoryStore(chunks), name), metadata)
-        array.with_config({"write_empty_chunks": True})[start:] = rows[name]
-        for key, chunk in chunks.items():
-            yield key, chunk.to_bytes()
+def _chunk_files(
+    manifest: Manifest, chunks: dict[str, list[np.ndarray]], first: int
+) -> Iterator[tuple[str, bytes]]:
+    for array, parts in chunks.items():
+        for index, values in enumerate(parts, first):
+            yield manifest.chunk_key(array, index), manifest.chunkings[array].encode(values)
 
 
-def _remove_leftovers(store: Path, manifest: Manifest) -> None:
-    """Delete the files of a torn commit that the next commit might not overwrite."""
-    committed = {store / key for key in manifest.chunk_keys()}
-    for name in manifest.columns:
-        for file in set((store / name).glob("c.*")) - committed:
-            file.unlink()
+def _leftovers(store: Path, manifest: Manifest) -> set[Path]:
+    """The files of a torn commit that the next commit might not overwrite."""
+    files = set(store.glob(f"**/{METADATA_FILE}{durable.PARTIAL_SUFFIX}"))
+    for array in manifest.columns:
+        committed = (manifest.chunk_key(array, i) for i in range(manifest.chunk_count(array)))
+        files |= set((store / array).glob("c.*")) - {store / key for key in committed}
+    return files

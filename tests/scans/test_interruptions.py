@@ -104,10 +104,10 @@ def test_a_crash_at_every_write_of_a_commit_changes_nothing(tmp_path):
             itertools.count(),
         )
 
-        def write_or_crash(file, content, writes=writes, fatal=fatal):
+        def write_or_crash(file, content, stage, writes=writes, fatal=fatal):
             if next(writes) >= fatal:
                 raise Crash
-            write_file(file, content)
+            write_file(file, content, stage)
 
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(durable, "write_file", write_or_crash)

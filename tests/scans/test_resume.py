@@ -105,7 +105,7 @@ def test_damage_is_named_and_gives_no_numbers(own_store, command, chunk, damage)
 
 
 def test_a_full_disk_is_named_and_costs_nothing_that_was_committed(own_store, monkeypatch):
-    def full(file, content):
+    def full(file, content, stage):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = file_bytes(own_store)

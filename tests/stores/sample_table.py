@@ -13,12 +13,12 @@ LABELS = np.array(["plain", "", "χ → ν ν̄ 🌌", "two\nlines", "long" * 50
 
 def columns(start, stop):
     number = np.arange(start, stop)
+    failed = number // CHUNK_POINTS == 1  # which makes a chunk of nothing but the fill value
     return {
         "label": LABELS[number % len(LABELS)],
         "key": number + 2**60,  # more digits than a float holds
-        "status": (number % 3).astype(np.int8),
-        # Points 8 to 15 make a chunk of nothing but the fill value.
-        "value": np.where(number // CHUNK_POINTS == 1, np.nan, np.outer([0.1, 0.7], number)).T,
+        "status": np.where(failed, 1 + number % 3, 0).astype(np.int8),
+        "value": np.where(failed, np.nan, np.outer([0.1, 0.7], number)).T,
     }
 
 
@@ -44,9 +44,12 @@ def extend(store, stop, **attributes):
         writer.commit(attributes)
 
 
-def open_plain(store):
+def open_plain(store, **options):
     with warnings.catch_warnings(action="error"):
-        return xr.open_zarr(store).load()
+        warnings.filterwarnings("ignore", "Object at writer.lock is not recognized")
+        dataset = xr.open_zarr(store, **options).load()
+    dataset.attrs.pop("checksums", None)
+    return dataset
 
 
 def assert_same(actual, expected):

@@ -2,12 +2,12 @@ import errno
 import itertools
 import os
 import shutil
+import stat
 import threading
-from pathlib import Path
 
 import pytest
 
-from rayscan_stores import StoreError, Writer, durable, open_store
+from rayscan_stores import StoreError, Writer, create, durable, open_store
 from stores.sample_table import assert_same, columns, contents, extend, open_plain, table
 
 
@@ -19,10 +19,11 @@ def crash_at_write(patch, fatal):
     """Let the writes before this one land. It and all later ones stop halfway, as in a kill."""
     write_file, counter = durable.write_file, itertools.count()
 
-    def write_or_crash(file, content):
+    def write_or_crash(file, content, stage):
         if next(counter) < fatal:
-            return write_file(file, content)
-        Path(f"{file}{durable.PARTIAL_SUFFIX}").write_bytes(content[: len(content) // 2])
+            return write_file(file, content, stage)
+        (stage / "draft").write_bytes(content[: len(content) // 2])
+        patch.setattr(shutil, "rmtree", lambda *arguments, **options: None)
         raise Crash
 
     patch.setattr(durable, "write_file", write_or_crash)
@@ -43,6 +44,7 @@ def test_a_crash_at_any_write_leaves_the_old_commit_and_no_trace(store, tmp_path
             break
         except Crash:
             assert_same(open_plain(torn), table(20))
+            assert_same(open_store(torn, dask=False).load(), table(20))
             extend(torn, 22, step=2)
             assert contents(torn) == contents(undisturbed)
 
@@ -53,8 +55,8 @@ def test_a_crash_at_any_write_leaves_the_old_commit_and_no_trace(store, tmp_path
 def test_an_interrupt_just_after_the_last_rename_loses_and_repeats_nothing(store, monkeypatch):
     write_file = durable.write_file
 
-    def write_and_interrupt(file, content):
-        write_file(file, content)
+    def write_and_interrupt(file, content, stage):
+        write_file(file, content, stage)
         if file == store / "zarr.json":
             raise KeyboardInterrupt
 
@@ -104,11 +106,23 @@ def test_a_failing_disk_is_named_and_the_commit_can_be_repeated(store, monkeypat
 def test_a_file_is_synced_before_its_rename_and_its_folder_after(tmp_path, monkeypatch):
     file, synced = tmp_path / "chunk", []
     monkeypatch.setattr(os, "fsync", lambda fd: synced.append((os.fstat(fd), file.exists())))
-    durable.write_file(file, b"content")
+    durable.write_file(file, b"content", tmp_path)
     assert [(status.st_ino, status.st_size, renamed) for status, renamed in synced] == [
         (file.stat().st_ino, len(b"content"), False),
         (tmp_path.stat().st_ino, tmp_path.stat().st_size, True),
     ]
+
+
+@pytest.mark.parametrize("code", [errno.EINVAL, errno.ENOTSUP])
+def test_a_file_system_that_cannot_sync_folders_holds_a_store(tmp_path, monkeypatch, code):
+    def sync_files_only(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(os, "fsync", sync_files_only)
+    create(tmp_path / "scan.zarr", table(0))
+    extend(tmp_path / "scan.zarr", 5)
+    assert_same(open_plain(tmp_path / "scan.zarr"), table(5))
 
 
 def test_readers_see_only_whole_commits_while_a_writer_runs(empty_store):

@@ -1,16 +1,20 @@
+import contextlib
 import errno
 import fcntl
+import itertools
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
-from rayscan_stores import StoreError, StoreRefusal, Writer, open_store
-from stores.sample_table import assert_same, contents, extend, table
+from rayscan_stores import StoreError, StoreRefusal, Writer, durable, open_store, writer
+from stores.sample_table import assert_same, columns, contents, extend, table
 
 # Both children outlive the writer, until the test closes their standard input.
 WRITER_WITH_CHILDREN = """
@@ -61,6 +65,72 @@ def test_a_live_writer_keeps_others_out_and_a_killed_one_does_not(store):
 def test_a_second_writer_in_the_same_process_is_refused(store):
     with Writer(store), pytest.raises(StoreRefusal, match="is writing"):
         Writer(store)
+
+
+def second_writer(store):
+    """One that the lock does not keep out."""
+    (store / "writer.lock").unlink()
+    return Writer(store)
+
+
+@pytest.mark.parametrize("stop", [20, 22, 40])
+def test_a_writer_that_another_has_overtaken_changes_nothing(store, stop):
+    with Writer(store) as slow, second_writer(store) as fast:
+        fast.append(columns(20, 30))
+        fast.commit()
+        before = contents(store)
+        slow.append(columns(120, 100 + stop))
+        with pytest.raises(StoreError, match="no longer as this scan left it"):
+            slow.commit({"step": 1})
+        assert contents(store) == before
+        fast.append(columns(30, 33))
+        fast.commit()
+    assert_same(open_store(store).load(), table(33))
+
+
+@pytest.mark.parametrize("pause", range(0, 13, 3))
+def test_a_writer_that_is_overtaken_within_a_commit_overwrites_no_point(store, monkeypatch, pause):
+    write_file, writes = durable.write_file, itertools.count()
+
+    def let_the_rival_commit(file, content, stage):
+        if next(writes) == pause:
+            fast.commit()
+        write_file(file, content, stage)
+
+    with Writer(store) as slow, second_writer(store) as fast:
+        slow.append(columns(120, 130))
+        fast.append(columns(20, 27))
+        monkeypatch.setattr(writer, "_WRITE_THREADS", 1)
+        monkeypatch.setattr(durable, "write_file", let_the_rival_commit)
+        for _ in range(2):
+            with pytest.raises(StoreError, match="no longer as this scan left it"):
+                slow.commit()
+    assert_same(open_store(store).load(), table(27))
+
+
+def test_racing_writers_lose_no_committed_point(store):
+    committed = list(range(20))
+
+    def race(first):
+        for number in range(first, first + 25):
+            with contextlib.suppress(StoreError), Writer(store) as racer:
+                racer.append(columns(number, number + 1))
+                racer.commit()
+                committed.append(number)
+
+    no_lock = mock.patch.object(writer, "acquire_lock")
+    with no_lock, ThreadPoolExecutor() as pool:
+        list(pool.map(race, (100, 200, 300)))
+    assert 20 < len(committed) < 95
+    assert sorted(open_store(store).load().key.values - 2**60) == sorted(committed)
+
+
+def test_a_writer_whose_store_was_removed_does_not_bring_it_back(store):
+    with Writer(store) as orphan:
+        shutil.rmtree(store)
+        with pytest.raises(StoreError, match="moved or replaced"):
+            orphan.commit({"step": 1})
+    assert not store.exists()
 
 
 def test_a_writer_that_fails_to_open_holds_no_lock(store):

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 from rayscan_stores import (
     FORMAT_VERSION,
@@ -14,9 +15,9 @@ from rayscan_stores import (
     Writer,
     open_store,
     read_attributes,
-    snapshot,
 )
-from stores.sample_table import assert_same, contents, extend, open_plain, table
+from rayscan_stores.places import Place
+from stores.sample_table import assert_same, columns, contents, extend, open_plain, table
 
 every_entry_point = pytest.mark.parametrize("enter", [read_attributes, open_store, Writer])
 
@@ -48,14 +49,15 @@ def assert_damage_is_named(file, action):
     assert not isinstance(caught.value, StoreRefusal)
 
 
-def test_only_the_chunks_that_are_asked_for_are_read(store, monkeypatch):
-    read, read_chunk = [], snapshot.read_chunk
-    monkeypatch.setattr(snapshot, "read_chunk", lambda file: read.append(file) or read_chunk(file))
-    dataset = open_store(store)
-    assert set(read) == {store / "setting/c.0"}
+@pytest.mark.parametrize("dask", [True, False])
+def test_only_the_chunks_that_are_asked_for_are_read(store, monkeypatch, dask):
+    read, read_file = [], Place.read
+    monkeypatch.setattr(Place, "read", lambda place, key: read.append(key) or read_file(place, key))
+    dataset = open_store(store, dask=dask)
+    assert set(read) == {"zarr.json", "setting/c.0"}
     read.clear()
     dataset.variables["value"][17].load()
-    assert read == [store / "value/c.2.0"]
+    assert read == ["value/c.2.0"]
 
 
 def test_an_open_dataset_stays_at_its_commit(store, monkeypatch):
@@ -64,7 +66,7 @@ def test_an_open_dataset_stays_at_its_commit(store, monkeypatch):
     extend(store, 30, step=1)
     later = open_store(store.name)
     monkeypatch.chdir(store)
-    assert (later.status.sum() - earlier.status.sum()).compute() == 11
+    assert ((later.key - 2**60).sum() - (earlier.key - 2**60).sum()).compute() == sum(range(20, 30))
     assert_same(pickle.loads(pickle.dumps(earlier)).load(), table(20))
 
 
@@ -76,6 +78,72 @@ def test_a_damaged_chunk_is_named_to_readers_and_writers(store, key, damage):
     assert_damage_is_named(store / key, lambda: open_store(store).load())
     assert_damage_is_named(store / key, lambda: Writer(store))
     assert contents(store) == before
+
+
+def forget_checksums(store):
+    """Leave the store as rayscan 0.1.0 writes it."""
+    edit_root(store, lambda root: root["attributes"].pop("checksums"))
+
+
+@pytest.mark.parametrize("has_checksums", [True, False])
+@pytest.mark.parametrize("stop", [21, 30])
+@pytest.mark.parametrize("key", ["value/c.2.0", "label/c.2", "key/c.2", "status/c.2"])
+def test_a_chunk_of_an_earlier_commit_is_named(store, key, stop, has_checksums):
+    earlier = (store / key).read_bytes()
+    extend(store, stop + 1)
+    if not has_checksums:
+        forget_checksums(store)
+    (store / key).write_bytes(earlier)
+    assert_damage_is_named(store / key, lambda: open_store(store, dask=False).load())
+    assert_damage_is_named(store / key, lambda: Writer(store))
+
+
+@pytest.mark.parametrize("began_without_checksums", [False, True])
+def test_a_chunk_of_another_place_is_named(store, began_without_checksums):
+    if began_without_checksums:
+        forget_checksums(store)
+        extend(store, 21)
+    shutil.copy(store / "key/c.0", store / "key/c.1")
+    assert_damage_is_named(store / "key/c.1", lambda: open_store(store, dask=False).load())
+
+
+def test_points_that_were_added_without_checksums_are_read_and_then_covered(store):
+    """As when rayscan 0.1.0 resumes a newer store of format 1."""
+    earlier = json.loads((store / "zarr.json").read_text())["attributes"]
+    extend(store, 30)
+    edit_root(store, lambda root: root.update(attributes=earlier))
+    assert_same(open_store(store, dask=False).load(), table(30))
+    extend(store, 31)
+    assert json.loads(xr.open_zarr(store).checksums)["points"] == 31
+
+
+def test_failed_points_and_odd_names_do_not_look_stale(empty_store):
+    batch = columns(0, 2) | {"value": np.full((2, 2), np.nan), "status": np.ones(2, np.int8)}
+    with Writer(empty_store) as writer:
+        writer.append(batch | {"label": np.array(["<missing>"] * 2)})
+        writer.commit({"labels": ["<missing>"]})
+    forget_checksums(empty_store)
+    assert open_store(empty_store).load().sizes["point"] == 2
+
+
+def test_no_setting_of_zarr_leads_around_the_checks(store):
+    """zarr's synchronous pipelines read past a wrapper's `get`, so zarr must have no part."""
+    (store / "value/c.0.0").unlink()
+    with zarr.config.set({"codec_pipeline.path": "a.pipeline.that.must.not.be.Used"}):
+        dataset = open_store(store)
+        assert dataset.key.sum() == table(20).key.sum()
+        assert_damage_is_named(store / "value/c.0.0", dataset.load)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [3, -1, slice(5, 19), slice(1, None, 3), slice(None, None, -9), slice(4, 4), [17, 2, 2]],
+    ids=str,
+)
+def test_any_selection_reads_its_values(store, rows):
+    for setting in (1, slice(None)):
+        selection = {"point": rows, "setting": setting}
+        assert_same(open_store(store, dask=False).isel(selection).load(), table(20).isel(selection))
 
 
 def test_plain_xarray_reads_no_valid_value_from_a_missing_chunk(store):
@@ -109,8 +177,9 @@ def test_a_damaged_root_file_is_named(store, damage):
         lambda root: root["consolidated_metadata"]["metadata"]["value"].update(shape=[21, 2]),
         lambda root: root["consolidated_metadata"]["metadata"]["value"].update(data_type="x"),
         lambda root: root["consolidated_metadata"]["metadata"]["value"]["codecs"].pop(),
+        lambda root: root["attributes"].update(checksums='{"points": 20, "crc32c": {}}'),
     ],
-    ids=["unconsolidated", "no version", "length", "type", "codec"],
+    ids=["unconsolidated", "no version", "length", "type", "codec", "checksums"],
 )
 def test_root_metadata_that_make_no_sense_are_named(store, edit):
     edit_root(store, edit)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-import xarray as xr
 
-from rayscan_stores import Writer, create, durable, open_store, read_attributes
+from rayscan_stores import FORMAT_VERSION, Writer, create, durable, open_store, read_attributes
 from rayscan_stores.creation import CHUNK_POINTS
 from stores.sample_table import assert_same, columns, contents, extend, open_plain, table
 
@@ -72,14 +71,24 @@ def test_attributes_are_updated_without_new_points(store):
         writer.commit({"progress": {"χ": (1, np.inf)}})
         expected = table(20, progress={"χ": [1, np.inf]})
         assert writer.attributes == read_attributes(store) == expected.attrs
-        with pytest.raises(ValueError, match="format_version"):
-            writer.commit({"format_version": 2})
+        with pytest.raises(ValueError, match="store's own"):
+            writer.commit({"checksums": "mine"})
     assert_same(open_plain(store), expected)
+
+
+def test_a_commit_can_raise_the_format_but_not_lower_it(store):
+    extend(store, 22, format_version=2)
+    assert_same(open_plain(store), table(22, format_version=2))
+    for version in (0, FORMAT_VERSION + 1, "2"):
+        with pytest.raises(ValueError, match="format_version"):
+            extend(store, 25, format_version=version)
+    extend(store, 23, format_version=1)
+    assert_same(open_store(store).load(), table(23, format_version=2))
 
 
 def test_a_commit_of_nothing_new_writes_nothing(store, monkeypatch):
     extend(store, 20, best=np.nan)
-    monkeypatch.setattr(durable, "write_file", lambda file, _: pytest.fail(f"wrote {file}"))
+    monkeypatch.setattr(durable, "write_file", lambda file, *_: pytest.fail(f"wrote {file}"))
     with Writer(store) as writer:
         writer.commit()
         writer.append(columns(20, 20))
@@ -87,8 +96,8 @@ def test_a_commit_of_nothing_new_writes_nothing(store, monkeypatch):
 
 
 def test_full_chunks_are_never_written_again(store, monkeypatch):
-    written = []
-    monkeypatch.setattr(durable, "write_file", lambda file, _: written.append(file))
+    written, write_file = [], durable.write_file
+    monkeypatch.setattr(durable, "write_file", lambda *x: written.append(x[0]) or write_file(*x))
     with Writer(store) as writer:
         for start, stop in ((20, 24), (24, 26)):
             writer.append(columns(start, stop))
@@ -98,9 +107,7 @@ def test_full_chunks_are_never_written_again(store, monkeypatch):
 
 
 def test_each_array_also_describes_itself(store):
-    with pytest.warns(UserWarning, match="writer.lock"):
-        unconsolidated = xr.open_zarr(store, consolidated=False)
-    assert_same(unconsolidated.load(), table(20))
+    assert_same(open_plain(store, consolidated=False), table(20))
 
 
 @pytest.mark.parametrize(
