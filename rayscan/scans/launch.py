@@ -102,7 +102,7 @@ def resume(
         if amend(record.settings) != record.settings or len(record.finished) < len(record.points):
             run(store, resources, amend)
         else:
-            verify(open_scan(store))
+            verify(store)
     return open_scan(store)
 
 

@@ -11,7 +11,7 @@ from xarray.indexes import PandasIndex
 from rayscan.common.paths import PathLike, user_path
 from rayscan.common.registration import register_accessor
 from rayscan.scans.record import Record, store_errors
-from rayscan_stores import open_store
+from rayscan_stores import open_store, verify_store
 
 
 def open_scan(store: PathLike) -> xr.Dataset:
@@ -28,11 +28,10 @@ def read_scan(store: PathLike) -> xr.Dataset:
     return _opened(store, dask=False)
 
 
-def verify(scan: xr.Dataset) -> None:
+def verify(store: PathLike) -> None:
     """Read every chunk, which raises if one is damaged."""
     with store_errors():
-        for variable in scan.variables.values():
-            variable.compute()
+        verify_store(user_path(store))
 
 
 def _opened(store: PathLike, *, dask: bool) -> xr.Dataset:

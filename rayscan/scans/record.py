@@ -25,7 +25,7 @@ from rayscan.predictions.variables import (
     predicted,
 )
 from rayscan.scans.settings import Settings
-from rayscan_stores import FORMAT_VERSION, StoreError, StoreRefusal
+from rayscan_stores import StoreError, StoreRefusal
 
 # The keys of the settings that format 1 knows.
 _FORMAT_1 = """
@@ -79,7 +79,7 @@ class Record:
     def attributes(self) -> dict[str, Any]:
         """The record as a store's attributes."""
         return {
-            "format_version": min(self.format_version, FORMAT_VERSION),
+            "format_version": self.format_version,
             "settings": self.settings.model_dump_json(exclude_none=True),
             "provenance": json.dumps({"physics": self.physics, "runs": self.runs}),
             **progress_attributes(self.points, self.finished),

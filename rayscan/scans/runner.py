@@ -57,7 +57,7 @@ def run(
             settings = amend(record.settings)
             check_physics(store, record.settings.physics, record.physics)
             jobs = [ModelJob(settings, table, writer.append) for table in settings.model]
-            replay(open_store(store), jobs)
+            replay(open_store(store, dask=False), jobs)
             record = replace(record, settings=settings, runs=[*record.runs, describe_run()])
             unfinished = [job for job in jobs if len(job.ask())]
             writer.commit(record.attributes | progress(jobs))

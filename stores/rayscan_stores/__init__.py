@@ -3,7 +3,7 @@
 from rayscan_stores.creation import create
 from rayscan_stores.errors import StoreError, StoreRefusal
 from rayscan_stores.manifest import FORMAT_VERSION
-from rayscan_stores.reader import open_store, read_attributes
+from rayscan_stores.reader import open_store, read_attributes, verify_store
 from rayscan_stores.writer import Writer
 
 __all__ = [
@@ -14,4 +14,5 @@ __all__ = [
     "create",
     "open_store",
     "read_attributes",
+    "verify_store",
 ]

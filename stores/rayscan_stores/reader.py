@@ -1,5 +1,6 @@
 """Reading the last commit. Readers take no lock and need no write access."""
 
+import math
 import os
 import uuid
 from typing import Any
@@ -46,6 +47,15 @@ def open_store(path: str | os.PathLike[str], *, dask: bool = True) -> xr.Dataset
         return dataset
     chunks = {POINT: source.chunk_points} if POINT in dataset.dims else {}
     return dataset.chunk(chunks, token=uuid.uuid4().hex)
+
+
+def verify_store(path: str | os.PathLike[str]) -> None:
+    """Read every chunk, one at a time. Raises a StoreError if one is damaged."""
+    source = open_source(locate(path))
+    for array, about in source.describe().items():
+        rows = about.shape[0] if POINT in about.dims else 1
+        for index in range(math.ceil(rows / source.chunk_points)):
+            source.read(array, index)
 
 
 def open_source(place: Place) -> Snapshot | Copy:

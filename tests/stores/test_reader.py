@@ -15,6 +15,7 @@ from rayscan_stores import (
     Writer,
     open_store,
     read_attributes,
+    verify_store,
 )
 from rayscan_stores.places import Place
 from stores.sample_table import assert_same, columns, contents, extend, open_plain, table
@@ -76,6 +77,7 @@ def test_a_damaged_chunk_is_named_to_readers_and_writers(store, key, damage):
     DAMAGE[damage](store / key)
     before = contents(store)
     assert_damage_is_named(store / key, lambda: open_store(store).load())
+    assert_damage_is_named(store / key, lambda: verify_store(store))
     assert_damage_is_named(store / key, lambda: Writer(store))
     assert contents(store) == before
 
