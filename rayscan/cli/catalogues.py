@@ -1,14 +1,24 @@
 """Commands that need neither a store nor a point: what is built in, relic lines and curves."""
 
+import re
+import textwrap
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 import rayscan
 from rayscan.cli import options as o
-from rayscan.models.species import SPINS
+from rayscan.models.mediators import KINDS, Mediator
+from rayscan.models.parameters import UNIVERSAL
+from rayscan.models.species import MASS_RATIO, SIGMA_V, SPINS
+
+Entry = tuple[str, str, str, str]
+"""A line of `rayscan list`: kind, name, what it is, and its numbers."""
+
+_WIDTH = 70  # of the last column, so that the table fits 100
 
 commands = Typer()
 curve_commands = Typer(help="Other people's experimental curves.", no_args_is_help=True)
@@ -16,24 +26,59 @@ curve_commands = Typer(help="Other people's experimental curves.", no_args_is_he
 
 @commands.command("list")
 def list_built_ins(format: o.Format = "text") -> None:
-    """List the spins, data sets and rate sets, with references."""
-    from rayscan.likelihood.measurements import built_in
-    from rayscan.network.rate_sets import RATE_SETS, describe_rate_set
-    from rayscan.reports.formats import plain_report
+    """List the spins, mediators, parameters, data sets, rate sets and networks."""
+    from rayscan.reports.formats import Report
 
-    entries = [
-        *(("spin", name, spin.description) for name, spin in SPINS.items()),
-        *(("data set", name, data.reference) for name, data in built_in().items()),
-        *(("rate set", name, describe_rate_set(name)) for name in RATE_SETS),
-    ]
-    records = [dict(zip(("kind", "name", "about"), entry, strict=True)) for entry in entries]
-    o.show(plain_report(records), format)
+    entries = [*_models(), *_data_and_rates()]
+    records = [dict(zip(("kind", "name", "about", "values"), x, strict=True)) for x in entries]
+    rows = [["kind", "name", "about"]]
+    for kind, name, about, values in entries:
+        lines = [*textwrap.wrap(about, _WIDTH), *filter(None, re.split(r"; |, (?=\w+ =)", values))]
+        rows += [[kind, name, lines[0]], *(["", "", line] for line in lines[1:])]
+    note = "In a model, a name in place of a number makes a parameter of your own."
+    o.show(Report(records, rows, [note]), format)
+
+
+def _models() -> Iterator[Entry]:
+    for name, spin in SPINS.items():
+        yield "spin", name, spin.description, ""
+    keys = {key.name: (key.long_name, key.span) for key in (MASS_RATIO, SIGMA_V)}
+    for name, kind in KINDS.items():
+        strength: Any = {"g": "g"} if kind.highest_g else {"lifetime": "tau", "branching_nu": "B"}
+        places = Mediator(name, mass="m", **strength).places
+        keys |= {place.name: (place.long_name, "") for place in places}
+        yield "mediator", name, kind.description, "; ".join(f"{x.name} {x.span}" for x in places)
+    for name, parameter in UNIVERSAL.items():
+        default = "" if parameter.default is None else f"; {parameter.default:g} by default"
+        yield "parameter", name, parameter.long_name, parameter.span + default
+    for name, (about, span) in keys.items():
+        yield "in a model", name, about, span
+
+
+def _data_and_rates() -> Iterator[Entry]:
+    from rayscan.likelihood.measurements import built_in
+    from rayscan.network.nuclides import NETWORKS
+    from rayscan.network.rate_sets import RATE_SETS, describe_rate_set
+
+    for name, data in built_in().items():
+        yield "data set", name, data.reference, data.summary
+    for name in RATE_SETS:
+        yield "rate set", name, describe_rate_set(name), ""
+    for name, network in NETWORKS.items():
+        decays = f" and {len(network.decays)} decays" if network.decays else ""
+        about = f"n ↔ p, {len(network.reactions)} reactions{decays}"
+        yield "network", name, about, ", ".join(network.nuclides)
 
 
 @commands.command()
 def relic(
     m_chi: Annotated[
-        list[float] | None, Option(help="[MeV]. May be repeated.  [default: 1 to 150]")
+        list[float] | None,
+        Option(
+            help="In MeV, or like 0.1GeV. May be repeated.  [default: 1 to 150]",
+            parser=o.in_unit("MeV"),
+            metavar="MASS",
+        ),
     ] = None,
     mass_ratio: Annotated[float, Option(help="m_A' / m_chi, from 2.5 to 30.")] = 3.0,
     format: o.Format = "text",

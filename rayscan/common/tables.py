@@ -21,9 +21,10 @@ from rayscan.common.textfiles import read_text
 MAX_MEGABYTES = 50
 
 _HASH = r"#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!)"  # a spreadsheet's error is no comment
-_COMMENT_LINE = re.compile(rf"""\s*["']?(?:{_HASH}|%|!|//|```)+""")
+_COMMENT_LINE = re.compile(rf"""\s*(?P<quote>["']?)(?:{_HASH}|%|!|//|```)+""")
 _BLANK = re.compile(r"""[\s,;|"]*""")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,'\s]\d{3})+(?:[.,]\d*)?")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 500, 50_000  # from which the layout is judged
 
 Shape = tuple[bool, ...]
@@ -107,7 +108,10 @@ class Table:
         value = number(cell)
         if value is None or abs(value) == np.inf:
             found = f"{cell[:40]!r} is not a number" if cell else "a value is missing"
-            raise self._refusal(line, f"{found}. Mend the line, or begin it with # to skip it.")
+            mend = "Mend the line, or begin it with # to skip it."
+            if _GROUPED.fullmatch(cell):
+                mend = "Save the numbers without thousands separators."
+            raise self._refusal(line, f"{found}. {mend}")
         return value
 
     def _check_decimal_mark(self, cells: list[tuple[int, str]]) -> None:
@@ -158,8 +162,9 @@ def _content(line: str) -> str:
 
 
 def _without_comment_mark(line: str) -> str:
-    mark = _COMMENT_LINE.match(line)
-    return re.split(rf"\s{_HASH}", line[mark.end() if mark else 0 :], maxsplit=1)[0]
+    if mark := _COMMENT_LINE.match(line):
+        line = mark["quote"] + line[mark.end() :]
+    return re.split(rf" {_HASH}", line, maxsplit=1)[0]
 
 
 def _sample(rows: list[str]) -> list[str]:

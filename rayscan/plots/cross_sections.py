@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,18 +15,35 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from rayscan import relic
-from rayscan.analysis.limits import find_limit
+from rayscan.analysis.limits import Limit, find_limit
 from rayscan.analysis.study import Study
+from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.common.paths import PathLike
 from rayscan.curves import Curve, read_overlay
 from rayscan.curves.sources import read_experiments
+from rayscan.models.parameters import M_CHI
 from rayscan.models.sectors import dark_photon_parameters
-from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, styled
+from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, record, styled
+from rayscan.plots.planes import confidence, other_axes, statements
 from rayscan.relic.couplings import ALPHA_D
 from rayscan.relic.targets import MASS_RANGE
+from rayscan.scans.axes import Axis
 
 _TOP = 1e-33  # cm²
+_UPPER_END = (
+    "The mass limits do not hold above about 1e-30 cm² (at 1 MeV), where χe scattering matters"
+)
+
+
+class _Result(NamedTuple):
+    """What one combination of data says of one spin."""
+
+    spin: str
+    data: str
+    limit: Limit
+    floors: list[Curve]
+    """The thermalisation line along each range of excluded masses. The limit holds above it."""
 
 
 class _Look(NamedTuple):
@@ -83,18 +100,18 @@ def cross_sections(
     lines = relic.lines(mass_ratio=mass_ratio)
     mass_ratio = lines.mass_ratio
     study = Study(scan)
-    excluded = _floors(study, "planck+bbn", mass_ratio)
-    projected = _floors(study, "simons+bbn", mass_ratio)
+    excluded = _results(study, "planck+bbn", mass_ratio)
+    projected = _results(study, "simons+bbn", mass_ratio)
     if isinstance(overlays, str | os.PathLike | Curve):
         overlays = [overlays]
     own = [o if isinstance(o, Curve) else read_overlay(o, mass_ratio) for o in overlays]
     experiments = read_experiments(curves, mass_ratio, newer=newer)
 
     ax = ax or new_axes()[0]
-    lowest = [floor.sigma_e.min() for floor in (*excluded.values(), *projected.values())]
+    lowest = [floor.sigma_e.min() for result in excluded + projected for floor in result.floors]
     _frame(ax, bottom=min([1e-42, *lowest]) / 4)
     legend = [
-        *_draw_limits(ax, excluded),
+        *_draw_limits(ax, excluded, confidence(study.box.levels[-1], len(study.box.refined))),
         *_draw_forecasts(ax, projected),
         *_draw_experiments(ax, experiments),
     ]
@@ -108,13 +125,20 @@ def cross_sections(
     ax.legend(handles=legend, loc="lower right", fontsize=8, labelspacing=0.3, handlelength=1.6)
     note = rf"$m_{{A′}} = {mass_ratio:g}\,m_\chi$,  $\alpha_D = {ALPHA_D:g}$"
     ax.set_title(note, loc="left", fontsize=11)
-    if excluded:
+    if any(result.floors for result in excluded):
         ax.text(0.03, 0.03, "not thermalised", transform=ax.transAxes, fontsize=8, color=_GREY)
+    caveats = [
+        f"{_SPINS[result.spin].name}, {result.data}, {statement}"
+        for result in excluded + projected
+        for statement in statements(result.limit)
+    ]
+    physics = study.settings.physics.attributes
+    record(figure_of(ax), physics, [*other_axes(study), _UPPER_END, *caveats])
     return figure_of(ax)
 
 
-def _floors(study: Study, data: str, mass_ratio: float) -> dict[str, Curve]:
-    """For each spin, the thermalisation line up to its mass limit. The limit holds above it."""
+def _results(study: Study, data: str, mass_ratio: float) -> list[_Result]:
+    """What these data say of each spin that the scan has. It warns of their caveats."""
     sectors = study.settings.models
     names = {dark_photon_parameters(sectors[name]): name for name in study.models}
     by_spin = {spin: names[spin, mass_ratio] for spin in _SPINS if (spin, mass_ratio) in names}
@@ -123,16 +147,26 @@ def _floors(study: Study, data: str, mass_ratio: float) -> dict[str, Curve]:
             f"The scan has no complex scalar or Dirac fermion with a dark photon of mass ratio "
             f"{mass_ratio:g}. Scan one, or give the mass ratio of one that it has."
         )
-    floors = {}
+    results = []
     for spin, name in by_spin.items():
         limit = find_limit(study, study.models[name], data)
         if limit.caveats:
             warnings.warn(f"{data}, {name}: {limit.note}", RayscanWarning, stacklevel=4)
-        if np.isfinite(limit.m_chi_min):
-            m_chi = np.geomspace(MASS_RANGE[0], limit.m_chi_min, 40)
-            line = relic.thermalisation(spin, m_chi, mass_ratio)
-            floors[spin] = Curve(_SPINS[spin].name, m_chi, line)
-    return floors
+        floors = [
+            Curve(name, m_chi, relic.thermalisation(spin, m_chi, mass_ratio))
+            for m_chi in _excluded_masses(limit, study.box.axes[M_CHI.name])
+        ]
+        results.append(_Result(spin, data, limit, floors))
+    return results
+
+
+def _excluded_masses(limit: Limit, scanned: Axis) -> Iterator[Floats]:
+    """Masses below and above the allowed region, as far as the scan and the figure reach."""
+    if "poor-fit" not in limit.caveats:
+        for ends in ((scanned.low, limit.m_chi_min), (limit.m_chi_max, scanned.high)):
+            low, high = np.clip(ends, *MASS_RANGE)
+            if low < high:  # and so neither is NaN
+                yield np.geomspace(low, high, 40)
 
 
 def _frame(ax: Axes, bottom: float) -> None:
@@ -145,28 +179,39 @@ def _frame(ax: Axes, bottom: float) -> None:
     ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _draw_limits(ax: Axes, floors: dict[str, Curve]) -> list[Artist]:
-    return [
-        ax.fill_between(
-            floor.m_chi,
-            floor.sigma_e,
-            2 * _TOP,
-            facecolor=to_rgba(_SPINS[spin].colour, _SPINS[spin].opacity),
-            edgecolor=_SPINS[spin].colour,
-            lw=1,
-            zorder=2,
-            label=f"{floor.label}, Planck + BBN, 95%",
-        )
-        for spin, floor in floors.items()
-    ]
+def _draw_limits(ax: Axes, results: list[_Result], level: str) -> list[Artist]:
+    keys: list[Artist] = []
+    for result in results:
+        name, colour, opacity = _SPINS[result.spin]
+        label = _with_caveats(f"{name}, Planck + BBN, {level}", [result])
+        look: Any = {
+            "facecolor": to_rgba(colour, opacity),
+            "edgecolor": colour,
+            "lw": 1,
+            "zorder": 2,
+        }
+        shades = [
+            ax.fill_between(floor.m_chi, floor.sigma_e, 2 * _TOP, label=label, **look)
+            for floor in result.floors
+        ]
+        keys.append(shades[0] if shades else Line2D([], [], ls="", label=label))
+    return keys
 
 
-def _draw_forecasts(ax: Axes, floors: dict[str, Curve]) -> list[Artist]:
-    for spin, floor in floors.items():
-        m_chi, colour = floor.m_chi[-1], _SPINS[spin].colour
-        ax.plot([m_chi, m_chi], [floor.sigma_e[-1], _TOP], ":", color=colour, lw=1.4, gid=spin)
-    key = Line2D([], [], ls=":", color="black", lw=1.4, label="Simons + BBN, forecast")
-    return [key] if floors else []
+def _draw_forecasts(ax: Axes, results: list[_Result]) -> list[Artist]:
+    look: Any = {"ls": ":", "lw": 1.4}
+    for spin, _, limit, floors in results:
+        for floor in floors:
+            is_limit = np.isin(floor.m_chi, [limit.m_chi_min, limit.m_chi_max])
+            for m_chi, bottom in zip(floor.m_chi[is_limit], floor.sigma_e[is_limit], strict=True):
+                ax.plot([m_chi, m_chi], [bottom, _TOP], color=_SPINS[spin].colour, gid=spin, **look)
+    label = _with_caveats("Simons + BBN, forecast", results)
+    return [Line2D([], [], color="black", label=label, **look)]
+
+
+def _with_caveats(label: str, results: list[_Result]) -> str:
+    names = dict.fromkeys(name for result in results for name in result.limit.caveats)
+    return f"{label} [{', '.join(names)}]" if names else label
 
 
 def _draw_experiments(ax: Axes, experiments: list[Curve]) -> list[Artist]:
@@ -181,7 +226,8 @@ def _draw_experiments(ax: Axes, experiments: list[Curve]) -> list[Artist]:
             )
         )
         ax.plot(curve.m_chi, curve.sigma_e, color=colour, lw=width, zorder=3, label=curve.label)
-        _point_at(ax, curve, colour)
+    for curve in {curve.label: curve for curve in experiments}.values():
+        _point_at(ax, curve, _HIGHLIGHTS.get(curve.label, _GREY))
     return shades[:1]
 
 
@@ -209,6 +255,7 @@ def _point_at(ax: Axes, curve: Curve, colour: str) -> None:
         color=colour,
         fontsize=8,
         zorder=6,
+        in_layout=False,  # it lies inside the frame, and measuring its arrow is slow
     )
 
 

@@ -54,6 +54,13 @@ def layers(study: Study, points: ModelPoints, data: Sequence[str]) -> list[Layer
 def annotate(ax: Axes, study: Study, points: ModelPoints, drawn: Sequence[Layer] = ()) -> None:
     """The model as the title, and a caption with the other parameters and the caveats."""
     ax.set_title(model_title(study.settings.models[points.name]), loc="left", fontsize=11)
+    caveats = [line for layer in drawn for line in statements(layer.verdict)]
+    settings = other_axes(study) if drawn else []
+    record(figure_of(ax), study.settings.physics.attributes, [*settings, *caveats])
+
+
+def other_axes(study: Study) -> list[str]:
+    """A line for a caption, with the parameters that are not refined."""
     others = [
         f"{axis.parameter.heading} profiled from {axis.low:g} to {axis.high:g}"
         if axis.is_free
@@ -61,14 +68,12 @@ def annotate(ax: Axes, study: Study, points: ModelPoints, drawn: Sequence[Layer]
         for name, axis in study.box.axes.items()
         if study.box.side_of(name) is None
     ]
-    # Of each caveat the caption takes the statement, and leaves the mend to the warning.
-    statements = [
-        f"{name}: {text.split('. ')[0].removesuffix('.')}"
-        for layer in drawn
-        for name, text in layer.verdict.caveats.items()
-    ]
-    settings = [", ".join(others)] if others and drawn else []
-    record(figure_of(ax), study.settings.physics.attributes, [*settings, *statements])
+    return [", ".join(others)] if others else []
+
+
+def statements(verdict: Verdict) -> list[str]:
+    """Of each caveat a caption takes the statement, and leaves the mend to the warning."""
+    return [f"{x}: {text.split('. ')[0].removesuffix('.')}" for x, text in verdict.caveats.items()]
 
 
 def confidence(level: float, free_parameters: int) -> str:
