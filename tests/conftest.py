@@ -6,7 +6,7 @@ from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import rayscan
-from support import command, run
+from support import EXAMPLES, command, run
 
 settings.register_profile(
     "seeded",
@@ -26,17 +26,32 @@ def pytest_configure(config):
 
 
 @pytest.fixture(scope="session")
-def reproduced(tmp_path_factory):
-    """The folder and the output of a whole `rayscan reproduce`, on an embedded Ray."""
+def made_once(tmp_path_factory):
+    """The path of this name, which `make` fills for the first of all test processes that asks."""
     base = tmp_path_factory.getbasetemp()
-    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base  # made once for all
-    folder, printed = shared / "results", shared / "printed.txt"
-    with FileLock(shared / "results.lock"):
-        if not printed.exists():
-            result = run(command("reproduce", folder))
-            assert result.returncode == 0, result.stderr
-            printed.write_text(result.stdout, "utf-8")
-    return folder, printed.read_text("utf-8")
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def once(name, make):
+        with FileLock(shared / f"{name}.lock"):
+            if not (shared / f"{name}.done").exists():
+                make(shared / name)
+                (shared / f"{name}.done").touch()
+        return shared / name
+
+    return once
+
+
+@pytest.fixture(scope="session")
+def reproduced(made_once):
+    """The folder and the output of a whole `rayscan reproduce`, on an embedded Ray."""
+
+    def reproduce(folder):
+        result = run(command("reproduce", folder))
+        assert result.returncode == 0, result.stderr
+        folder.with_suffix(".txt").write_text(result.stdout, "utf-8")
+
+    folder = made_once("results", reproduce)
+    return folder, folder.with_suffix(".txt").read_text("utf-8")
 
 
 @pytest.fixture
@@ -46,11 +61,19 @@ def paper(reproduced):
 
 
 @pytest.fixture(scope="session")
-def dirac_store(tmp_path_factory):
+def dirac_store(made_once):
     """A default scan of one model, made in this process. Tests must not change it."""
-    store = tmp_path_factory.mktemp("dirac") / "scan.zarr"
-    rayscan.scan(store, rayscan.dark_photon("dirac"), workers=0, progress=False)
-    return store
+    return made_once("dirac.zarr", scanner(rayscan.dark_photon("dirac")))
+
+
+@pytest.fixture(scope="session")
+def example(made_once):
+    """The scan of an example file, as it is written."""
+    return lambda name: rayscan.open_scan(made_once(name, scanner(EXAMPLES / f"{name}.toml")))
+
+
+def scanner(config):
+    return lambda store: rayscan.scan(store, config, workers=0, progress=False)
 
 
 @pytest.fixture

@@ -49,7 +49,9 @@ def _mediated(random):
     mass = _log_uniform(random, 2 if to_electrons else 1e-4, 200)
     hubble = math.sqrt(8 * math.pi**3 * G_NEWTON / 90 * 10.75) * mass**2  # at Tγ = m
     # Most widths act out of equilibrium, where steps matter most, or make long-lived relics.
-    width = hubble * _log_uniform(random, *random.choice([(1e-6, 1e16), (1e-6, 1e2), (1e-16, 1e-6)]))
+    width = hubble * _log_uniform(
+        random, *random.choice([(1e-6, 1e16), (1e-6, 1e2), (1e-16, 1e-6)])
+    )
     initial = random.choice([0, 0, random.uniform(0, INITIAL.high), _log_uniform(random, 1e-3, 1)])
     if highest := KINDS[kind].highest_g:
         g = highest * min(1, math.sqrt(width / sum(Mediator(kind, mass, g=highest).widths())))

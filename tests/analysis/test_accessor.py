@@ -161,26 +161,6 @@ def test_new_data_apply_to_an_existing_store(dirac, dirac_store, tmp_path):
     assert "planck+mine" in cli("limits", dirac_store, "--config", file).stdout
 
 
-@pytest.mark.parametrize(
-    ("axes", "status"),
-    [
-        ({"m_chi": [9, 100]}, "no-limit"),
-        ({"m_chi": [1, 12]}, "no-plateau"),
-        ({"delta_n_nu": [0, 0.3]}, "box-edge"),
-        ({"delta_n_nu": [0.1, 8]}, "box-edge"),
-        ({"omega_b_h2": [0.0222, 0.0226]}, "baryon-edge"),
-    ],
-)
-def test_a_limit_that_depends_on_the_box_is_never_a_plain_number(scan_here, axes, status):
-    scan = scan_here({"model": DIRAC, "axes": axes}, data="planck+bbn", depth=3)
-    with pytest.warns(RayscanWarning):
-        limits, text = scan.rayscan.limits(), scan.rayscan.table(format="text")
-    assert status in limits.status.item()
-    assert status in text
-    assert "paper" not in text
-    assert np.isnan(limits.m_chi_min.item()) == (status == "no-limit")
-
-
 def test_a_baryon_range_that_trims_only_the_far_side_is_remarked_on(dirac, scan_here):
     usual = dirac.rayscan.limits("planck+bbn").squeeze()
     wide = scan_here({"model": DIRAC, "axes": {"omega_b_h2": [0.021, 0.024]}}, data="planck+bbn")

@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import brentq, minimize, minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import rayscan
-from rayscan.scans.settings import Settings
+from direct import Direct
 from support import cli, command, file_bytes, reference, run
 
 KEYS = ["spin", "mass_ratio", "data"]
@@ -61,19 +61,11 @@ def test_one_more_level_moves_no_limit(reproduced, paper, tmp_path):
 
 
 def test_a_limit_agrees_with_optimisation_that_uses_no_grid(paper):
-    model, likelihood = rayscan.dark_photon("majorana", 10), Settings().likelihood("planck+bbn")
+    model = rayscan.dark_photon("majorana", 10)
+    solved = Direct({"model": model}, "planck+bbn")
 
     def least_chi2(m_chi):
-        def chi2(x):
-            baryons = np.array([x[1] / 100])
-            point = rayscan.predict(model, [m_chi], x[0], baryons)
-            return np.square(
-                likelihood.residuals({k: v.values for k, v in point.items()}, baryons)
-            ).sum()
-
-        return minimize(
-            chi2, [0.3, 2.22], method="SLSQP", bounds=[(0, 2), (2.18, 2.26)], tol=1e-7
-        ).fun
+        return solved.least([{"delta_n_nu": 0.3}], m_chi=m_chi)
 
     floor = min(
         least_chi2(100), minimize_scalar(least_chi2, bounds=(15, 100), options={"xatol": 2}).fun

@@ -131,7 +131,7 @@ def test_failed_points_are_stored_and_qualify_the_limits_they_touch(
     solve = solver.Solver.solve
 
     def failing(self, point, baryons):
-        if fails(point["m_chi"], point["delta_n_nu"]):
+        if "m_chi" in point and fails(point["m_chi"], point["delta_n_nu"]):
             raise solver.SolverError("made to fail")
         return solve(self, point, baryons)
 

@@ -1,0 +1,76 @@
+"""Planes of a mass and a coupling."""
+
+import numpy as np
+import pytest
+
+import rayscan
+from direct import misses_on_contour
+from rayscan import RayscanWarning
+from support import EXAMPLES, assert_same_points_and_values, cli
+
+
+@pytest.mark.parametrize("name", ["dark-photon", "branching", "b-l", "decaying-relic"])
+def test_solved_again_the_vertices_of_a_contour_lie_on_its_level(example, name):
+    misses = misses_on_contour(example(name), EXAMPLES / f"{name}.toml", "planck+bbn", count=10)
+    assert abs(misses).max() < 0.1
+
+
+def test_a_strongly_coupled_dark_photon_has_the_limit_of_a_thermal_vector(example, scan_here):
+    edge = example("dark-photon").rayscan.contours("planck+bbn", levels=[6.18])
+    thermal = {"model": rayscan.DarkSector([rayscan.Species("vector")]), "axes": {"delta_n_nu": 0}}
+    thermal = scan_here(thermal, data="planck+bbn").rayscan.limits(level=6.18)
+    strongest = edge.m.where(edge.epsilon == 1e-7).max()
+    assert strongest == pytest.approx(thermal.m_chi_min.item(), rel=0.01)
+
+
+def test_flags_reach_the_store_the_status_and_the_figure(example):
+    scan = example("decaying-relic")
+    np.testing.assert_array_equal(scan.flags, scan.tau > 1e4)
+    assert set(scan.rayscan.grid(m=10, tau=[1, 1e3, 1e5]).flags.values.ravel()) == {0, 1}
+    (ax,) = rayscan.plots.regions(scan).axes
+    assert [x.get_text() for x in ax.get_legend().get_texts()] == ["Planck + BBN", "late-decay"]
+
+
+@pytest.fixture(scope="module")
+def beyond(tmp_path_factory):
+    """A rare relic, in a box that reaches past the longest supported lifetime."""
+    mediator = rayscan.Mediator("real-scalar", "m", lifetime="tau", initial=1e-4)
+    config = {
+        "model": rayscan.DarkSector(mediator=mediator),
+        "refine": ["m", "tau"],
+        "axes": {"m": [5, 10], "tau": [1e10, 1e12]},
+        "targets": "planck+bbn",
+        "depth": 0,
+    }
+    store = tmp_path_factory.mktemp("beyond") / "scan.zarr"
+    return config, rayscan.scan(store, config, workers=0, progress=False)
+
+
+def test_points_out_of_range_are_neither_failures_nor_exclusions(beyond):
+    scan = beyond[1].load()
+    outside = scan.tau > 1e11
+    np.testing.assert_array_equal(scan.status, 2 * outside)
+    assert all("lifetime" in reason for reason in scan.reason.values[outside])
+    status = scan.rayscan.status().squeeze()
+    assert (status.failed, status.out_of_range) == (0, outside.sum())
+    assert {"out-of-range", "approximate"} <= set(status.status.item().split(", "))
+    assert "outside the supported range" in cli("status", scan.encoding["source"]).stdout
+    with pytest.warns(RayscanWarning, match="true limits are stronger"):
+        (ax,) = rayscan.plots.regions(scan).axes
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels[1:] == ["out of range", "late-decay"]
+    excluded = ax.collections[0].get_paths()[0].vertices
+    assert (excluded[:, 1] <= 1e11).all()
+
+
+def test_ray_gives_the_same_mediator_points(beyond, tmp_path):
+    rayscan.scan(tmp_path / "s", beyond[0], workers=1, progress=False)
+    assert_same_points_and_values(tmp_path / "s", beyond[1].encoding["source"])
+
+
+def test_a_box_that_is_wholly_out_of_range_says_so(beyond, scan_here):
+    scan = scan_here(beyond[0], axes={"tau": [1e12, 1e13]})
+    with pytest.warns(RayscanWarning, match="outside the supported range"):
+        results = scan.rayscan.best_fit(), scan.rayscan.intervals()
+        rayscan.plots.regions(scan, best_fit=True)
+    assert [result.status.item() for result in results] == ["out-of-range"] * 2
