@@ -28,8 +28,8 @@ class Direct:
 
         def descend(start):
             places = [x.place(start[x.name]) if x.name in start else 0.5 for x in free]
-            options = {"method": "SLSQP", "bounds": [(0, 1)] * len(free), "tol": 1e-7}
-            return minimize(chi2, places, options={"eps": 1e-5}, **options).fun
+            options = {"eps": 1e-7, "ftol": 1e-8}
+            return minimize(chi2, places, bounds=[(0, 1)] * len(free), options=options).fun
 
         return min(map(descend, starts)) if free else chi2([])
 

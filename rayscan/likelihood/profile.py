@@ -178,7 +178,8 @@ def _interpolation_error(series: Floats, t: Floats, residuals: Floats) -> Floats
             weights = chebyshev.chebvander(other, terms.shape[1] - 1)
             terms = np.einsum("pn,pn...->p...", weights, terms)
         sizes = np.linalg.norm(terms[:, 1:], axis=-1) + 1e-300
-        decay = (sizes[:, -1] / sizes.max(axis=1)) ** (1 / max(sizes.shape[1] - 1, 1))
+        on_average = (sizes[:, -1] / sizes.max(axis=1)) ** (1 / max(sizes.shape[1] - 1, 1))
+        decay = np.maximum(on_average, sizes[:, -1] / sizes[:, -2:].max(axis=1))
         # Two terms are read, because one may vanish by symmetry. The ends are nodes, and exact.
         last = terms[:, -2:] * np.stack([decay**2, decay], axis=1)[..., None]
         last *= 2 * np.sqrt(1 - t[:, axis, None, None] ** 2)

@@ -26,7 +26,7 @@ _TAKEN = """
     network note nuclide omega_b_h2 p_to_n parameter part point pointwise rates reaction reason
     scale_factor self sigma_tau_n spin status t_gamma t_nu tau_n time vertex writer.lock xi_nu y_p
     zarr.json m_chi delta_n_nu mediator_density history nnu yhe ombh2
-    sigma_y_p sigma_d_h sigma_he3_h sigma_li7_h low_error high_error best
+    sigma_y_p sigma_d_h sigma_he3_h sigma_li7_h low_error high_error best format
 """
 _TAKEN_PREFIXES = ("cov-", "shift-", "profiled-", "m-chi-", "delta-n-nu-")
 _TAKEN_SUFFIXES = ("-unconstrained", "-at-limit")

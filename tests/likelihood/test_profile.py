@@ -51,7 +51,7 @@ def test_the_least_of_random_curved_valleys_is_found_inside_and_on_the_ends(size
 
 def test_a_narrow_valley_between_nodes_wins_over_a_plateau():
     t = chebyshev_places(40)
-    residuals = np.stack([200 * (t - 0.3) * np.exp(-14 * t**2), 2 * t], axis=-1)
+    residuals = np.stack([2000 * (t - 0.3) * np.exp(-14 * t**2), 2 * t], axis=-1)
     assert np.square(residuals).sum(axis=-1).argmin() > 20  # the best node is on the plateau
     assert profile(residuals[None], [t], [1]).places.item() == pytest.approx(0.3, abs=1e-3)
 

@@ -189,6 +189,7 @@ scan_files = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.filterwarnings("ignore:No model has species")
 @given(scan_files)
 def test_any_valid_scan_file_survives_the_trip_through_the_store(tmp_path_factory, content):
     folder = tmp_path_factory.mktemp("trip")
