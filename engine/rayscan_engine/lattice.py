@@ -39,6 +39,11 @@ class Cells(NamedTuple):
         """The cells that an index or a mask picks."""
         return Cells(self.corner[chosen], self.level[chosen])
 
+    def ancestors(self, generations: int) -> "Cells":
+        """The cells that hold these, so many levels up."""
+        level = self.level - generations
+        return Cells(key(*(coordinates(self.corner).T & -(SEED_SIZE >> level))), level)
+
 
 def join(*parts: Cells) -> Cells:
     """All these cells, in order."""
@@ -109,3 +114,31 @@ class KeyIndex:
         """The place of each key, or −1 where it is absent."""
         place = np.searchsorted(self._sorted, keys)
         return np.where(self._sorted[place] == keys, self._order[place], -1)
+
+
+class CellIndex:
+    """Finds places among cells that do not overlap, given their corners and sides in lattice units.
+
+    Along the Z-order curve each cell is one stretch, so a binary search does it.
+    """
+
+    def __init__(self, corners: Ints, sides: Ints) -> None:
+        starts = _z_order(corners)
+        self._order = np.argsort(starts)
+        self._starts = starts[self._order]
+        self._lengths = sides[self._order] ** 2
+
+    def find(self, units: Ints) -> Ints:
+        """The cell that holds each of `units[place, axis]`, or −1."""
+        along = _z_order(units)
+        place = np.searchsorted(self._starts, along, side="right") - 1
+        inside = (place >= 0) & (along - self._starts[place] < self._lengths[place])
+        return np.where(inside, self._order[place], -1)
+
+
+def _z_order(units: Ints) -> Ints:
+    """The bits of x and y in turns. A negative coordinate comes after all others."""
+    bits = units & 0x7FFFFFFF
+    for shift in (16, 8, 4, 2, 1):
+        bits = (bits | bits << shift) & (2**64 - 1) // ((1 << shift) + 1)
+    return bits[:, 0] << 1 | bits[:, 1]

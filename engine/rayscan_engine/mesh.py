@@ -5,16 +5,22 @@ import numpy as np
 from rayscan_engine.lattice import (
     MAX_DEPTH,
     SEED_SIZE,
+    CellIndex,
     Floats,
     Ints,
     KeyIndex,
     Lattice,
+    coordinates,
     join,
-    key,
 )
-from rayscan_engine.patches import quadratic_weights
 
 _PLACES_AT_ONCE = 32768  # bounds the memory
+
+
+def quadratic_weights(within: Floats) -> Floats:
+    """The weights of a side's three points, by [..., 3], at places from 0 to 1 along it."""
+    t = within[..., None]
+    return np.concatenate([(2 * t - 1) * (t - 1), 4 * t * (1 - t), t * (2 * t - 1)], axis=-1)
 
 
 class IncompleteMesh(Exception):
@@ -35,7 +41,7 @@ class Mesh:
             leaves.append(cells.take(~is_split))
             cells = lattice.split(cells.take(is_split))
 
-        self.lattice = lattice
+        self.lattice, self.index = lattice, index
         self.cells = join(*leaves, cells)
         self.points: Ints = index.find(lattice.points(self.cells))
         """By [cell, 3, 3], places in `keys`"""
@@ -50,7 +56,7 @@ class Mesh:
     def interpolate(self, values: Floats, places: Floats) -> Floats:
         """`values[point, column]` at `places[place, axis]` in the unit square."""
         result = np.empty((len(places), values.shape[1]))
-        cells = self._locate(places)
+        cells = self.locate(places)
         for start in range(0, len(places), _PLACES_AT_ONCE):
             part = slice(start, start + _PLACES_AT_ONCE)
             cell = cells[part]
@@ -60,14 +66,8 @@ class Mesh:
             result[part] = (weights @ values[self.points[cell].reshape(-1, 9)])[:, 0]
         return result
 
-    def _locate(self, places: Floats) -> Ints:
-        """The cell that holds each place."""
+    def locate(self, places: Floats) -> Ints:
+        """The cell that holds each of `places[place, axis]` in the unit square."""
         span = self.lattice.span
         units = np.clip((places * span).astype(np.int64), 0, span - 1) * self.lattice.free
-        corners = KeyIndex(self.cells.corner)
-        found = np.full(len(places), -1)
-        for level in range(self.depth + 1):
-            waiting = np.flatnonzero(found < 0)
-            cell = corners.find(key(*(units[waiting] & -(SEED_SIZE >> level)).T))
-            found[waiting] = np.where(self.cells.level[cell] == level, cell, -1)
-        return found
+        return CellIndex(coordinates(self.cells.corner), SEED_SIZE >> self.cells.level).find(units)

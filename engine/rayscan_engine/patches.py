@@ -1,72 +1,145 @@
-"""What the 3 × 3 points of a cell say about χ² between them.
+"""The residuals between the points, and how wrong they may be.
 
 χ² is the squared length of a vector of residuals. The residuals are smooth even where χ² is a
-narrow valley, so it is they that are interpolated, by a quadratic along each axis.
+narrow valley, so it is they that are interpolated, by a quadratic along each axis of a cell.
+
+A cell and its siblings hold 5 × 5 points, and the quartic through those is nearer the truth. Four
+*rivals* to the quadratic surround the quartic. Every result is found for each of them too, and its
+error is the distance to the furthest. In arrays by `rival`, index 0 is the quadratic itself.
 """
 
-import functools
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import chebyshev, polynomial
 
-from rayscan_engine.lattice import Floats, Ints
+from rayscan_engine.forms import Form
+from rayscan_engine.lattice import SEED_SIZE, Cells, Floats, Ints, coordinates, key
+from rayscan_engine.mesh import Mesh
+from rayscan_engine.tiles import Facets, Tiles
 
-_COARSE = 9  # samples along the side of a cell
-_CELLS_AT_ONCE = 2048  # bounds the memory
-
-
-def quadratic_weights(within: Floats) -> Floats:
-    """The weights of a side's three points, by [..., 3], at places from 0 to 1 along it."""
-    t = within[..., None]
-    return np.concatenate([(2 * t - 1) * (t - 1), 4 * t * (1 - t), t * (2 * t - 1)], axis=-1)
-
-
-@functools.cache
-def _weights(samples: int) -> tuple[Floats, Floats]:
-    """Quadratic weights by [point, sample], and their difference from piecewise linear ones."""
-    within = np.linspace(0, 1, samples)
-    quadratic = quadratic_weights(within).T
-    linear = np.array([np.interp(within, [0, 0.5, 1], point) for point in np.eye(3)])
-    both = np.kron(quadratic, quadratic).astype(float)
-    return both, both - np.kron(linear, linear)
+RIVALS = 5
+# A rival goes this far from the quadratic toward the quartic, and is then moved, either way, by
+# this multiple of the quartic's last term along each axis.
+_OVERSHOOT, _LAST_TERM = 1.4, 3.0
+# Beside a failed point there is no quartic. The cubic term is then taken as this share of the
+# quadratic one.
+_CUBIC_SHARE = 1 / 3
+_NODES = np.arange(-1, 4)  # along an axis: a cell's own points, then its sibling's
+_TILES_AT_ONCE = 64  # fits the processor's cache
 
 
-def sample(patches: Floats, samples: int) -> tuple[Floats, Floats]:
-    """√χ² and its uncertainty by [cell, samples, samples], from residuals by [cell, 3, 3, :].
-
-    The uncertainty is half the distance to a linear interpolation. That is generous, except where
-    a cell is far too large for its function.
-    """
-    flat = patches.transpose(0, 3, 1, 2).reshape(-1, 9)
-    shape = len(patches), patches.shape[-1], samples, samples
-    fields = ((flat @ weights).reshape(shape) for weights in _weights(samples))
-    length, distance = (np.sqrt(np.einsum("ckxy,ckxy->cxy", r, r)) for r in fields)
-    return length, distance / 2
+def _through(count: int) -> Floats:
+    """From values at the nodes to the powers of the polynomial through the first `count`."""
+    matrix = np.linalg.inv(polynomial.polyvander(_NODES[:count], count - 1))
+    return np.pad(matrix, (0, len(_NODES) - count))
 
 
-class Bounds(NamedTuple):
-    """For each cell, χ² stays between these. They are NaN if one of its points has failed."""
-
-    low: Floats
-    high: Floats
-
-
-def bounds(residuals: Floats, points: Ints) -> Bounds:
-    """The range of χ² in cells whose `points[cell, 3, 3]` index `residuals[point, component]`."""
-    low, high = np.empty((2, len(points)))
-    for start in range(0, len(points), _CELLS_AT_ONCE):
-        part = slice(start, start + _CELLS_AT_ONCE)
-        patches = residuals[points[part]]
-        length, doubt = sample(patches, _COARSE)
-        # A minimum between samples lies below the nearest by at most their squared distance.
-        gap = (_longest_step(patches, 1) + _longest_step(patches, 2)) / (_COARSE - 1)
-        shortest = np.maximum((length - doubt).min(axis=(1, 2)), 0)
-        low[part] = np.maximum(shortest**2 - gap**2, 0)
-        high[part] = (length + doubt).max(axis=(1, 2)) ** 2
-    return Bounds(low, high)
+def _rivals(own: Floats, centre: Floats, x_step: Floats, y_step: Floats) -> Floats:
+    """From values at the 5 × 5 nodes to the powers of each rival, by [node, rival × power]."""
+    signs = itertools.product((-1, 1), repeat=2)
+    return np.vstack([own, *(centre + i * x_step + j * y_step for i, j in signs)]).T
 
 
-def _longest_step(patches: Floats, axis: int) -> Floats:
-    """How far the residuals move between neighbouring points along an axis, at most."""
-    steps = np.diff(patches, axis=axis)
-    return np.sqrt(np.einsum("cxyk,cxyk->cxy", steps, steps).max(axis=(1, 2)))
+def _interpolants() -> tuple[Floats, Floats]:
+    """The rivals of a cell whose siblings are whole, and of one that stands alone."""
+    quadratic, cubic, quartic = map(_through, (3, 4, 5))
+    own, last = np.kron(quadratic, quadratic), _LAST_TERM * (quartic - cubic)
+    centre = own + _OVERSHOOT * (np.kron(quartic, quartic) - own)
+    guess = _CUBIC_SHARE * np.outer([0, -1, 0, 1, 0], quadratic[2])
+    return (
+        _rivals(own, centre, np.kron(last, quartic), np.kron(quartic, last)),
+        _rivals(own, own, np.kron(guess, quadratic), np.kron(quadratic, guess)),
+    )
+
+
+_WITH_SIBLINGS, _ALONE = _interpolants()
+_SAMPLES = np.linspace(-1, 1, 5)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_SAMPLES, 4)).T
+_X_POWER, _Y_POWER = np.indices((5, 5)).reshape(2, 25, 1)
+# The Chebyshev terms on a tile, first the constant, u and v. Those past the fourth order are slight.
+_X_TERM, _Y_TERM = np.array([(order - y, y) for order in range(5) for y in range(order + 1)]).T
+_ORDER = _X_TERM + _Y_TERM
+_BEND_SHARES = np.transpose([_X_TERM, _Y_TERM] / np.maximum(_ORDER, 1) * (_ORDER > 1))
+_PAIRS = np.triu_indices(3)
+
+
+class Patches:
+    """The rivals on `cells`, whose points and whose siblings' points are in the mesh."""
+
+    def __init__(self, mesh: Mesh, residuals: Floats, cells: Cells) -> None:
+        self.lattice, self.cells = mesh.lattice, cells
+        half = (SEED_SIZE // 2 >> cells.level)[:, None]
+        self._centre = coordinates(cells.corner) + half * self.lattice.free
+        # Seed cells pair off like siblings, and an odd one out takes the one before it.
+        is_second = (self._centre & 2 * half > 0) | (self._centre + half == self.lattice.span)
+        self._step = np.where(is_second, -half, half)
+        nodes = self._centre[..., None] + (self._step * self.lattice.free)[..., None] * _NODES
+        self._points = mesh.index.find(key(nodes[:, 0, :, None], nodes[:, 1, None]))
+
+        # The last row stands for points that are absent.
+        missing = np.append(~np.isfinite(residuals).all(axis=1), True)
+        self._residuals = np.where(missing[:, None], 0, np.pad(residuals, [(0, 1), (0, 0)]))
+        self._alone = missing[self._points].any(axis=(1, 2))
+        self.failed = missing[self._points[:, :3, :3]].any(axis=(1, 2))
+        """Whether each cell has a failed point"""
+
+    def tiles(self, cells: Ints) -> Tiles:
+        """These cells, whole."""
+        side = (SEED_SIZE >> self.cells.level[cells, None]) * self.lattice.free
+        return Tiles(cells, coordinates(self.cells.corner[cells]).astype(float), side.astype(float))
+
+    def residuals(self, cells: Ints, units: Floats) -> Floats:
+        """By [place, component, rival], at places in lattice units, each in its cell."""
+        x, y = _powers((units - self._centre[cells]) / self._step[cells]).swapaxes(0, 1)
+        weights = (x[:, :, None] * y[:, None]).reshape(-1, 25, 1)
+        parts = [self._expanded(cells[part], weights[part]) for part in _groups(len(cells))]
+        return np.concatenate(parts)[..., 0]
+
+    def facets(self, tiles: Tiles) -> Facets:
+        """Make the residuals linear on each tile, by dropping their higher Chebyshev terms."""
+        places = tiles.corner[..., None] + tiles.side[..., None] * (_SAMPLES + 1) / 2
+        within = (places - self._centre[tiles.cell, :, None]) / self._step[tiles.cell, :, None]
+        x, y = (_powers(within).swapaxes(2, 3) @ _TO_CHEBYSHEV).swapaxes(0, 1)
+        products, bends = np.empty((len(x), RIVALS, 6)), np.empty((len(x), RIVALS, 2))
+        spread = np.empty(len(x))
+        for part in _groups(len(x)):
+            weights = x[part][:, _X_POWER, _X_TERM] * y[part][:, _Y_POWER, _Y_TERM]
+            terms = self._expanded(tiles.cell[part], weights)
+            linear = terms[..., :3].transpose(0, 2, 1, 3)
+            products[part] = (linear.swapaxes(2, 3) @ linear)[..., *_PAIRS]
+            bends[part] = _length(terms) @ _BEND_SHARES
+            spread[part] = _length(terms[:, :, 1:] - terms[:, :, :1]).sum(axis=-1).max(axis=-1)
+        form = Form(*np.ascontiguousarray(products.transpose(2, 0, 1)))
+        return Facets(tiles, form, bends.sum(axis=2), bends.max(axis=1), spread)
+
+    def subdivided(self, facets: Facets, too_coarse: Callable[[Facets], np.ndarray]) -> Facets:
+        """The same area, halved until no facet is too coarse, or the lattice ends."""
+        done = []
+        while (chosen := too_coarse(facets) & facets.tiles.divisible).any():
+            done.append(facets.take(~chosen))
+            facets = self.facets(facets.tiles.take(chosen).split(1 + self.lattice.free))
+        return Facets.join([*done, facets])
+
+    def _expanded(self, cells: Ints, weights: Floats) -> Floats:
+        """By [cell, component, rival, :], the rivals' powers times `weights[cell, power, :]`."""
+        components = self._residuals.shape[1]
+        values = self._residuals[self._points[cells].reshape(-1, 25)].swapaxes(1, 2)
+        powers = (values.reshape(-1, 25) @ _WITH_SIBLINGS).reshape(-1, components, RIVALS * 25)
+        if (alone := self._alone[cells]).any():
+            powers[alone] = values[alone] @ _ALONE
+        terms = powers.reshape(-1, components * RIVALS, 25) @ weights
+        return terms.reshape(-1, components, RIVALS, weights.shape[-1])
+
+
+def _powers(t: Floats) -> Floats:
+    return np.vander(t.ravel(), 5, increasing=True).reshape(*t.shape, 5)
+
+
+def _length(terms: Floats) -> Floats:
+    return np.sqrt(np.einsum("tkrp,tkrp->trp", terms, terms))
+
+
+def _groups(count: int) -> list[slice]:
+    return [slice(start, start + _TILES_AT_ONCE) for start in range(0, count or 1, _TILES_AT_ONCE)]

@@ -65,7 +65,7 @@ def test_a_band_thinner_than_a_seed_cell_is_resolved_along_its_length():
     for side in (-1, 1):
         edge = np.column_stack([x, band_centre(x) + side * 0.002 * RADIUS])
         np.testing.assert_allclose(found.chi2(edge) - found.minimum.chi2, LEVELS[1], rtol=1e-3)
-        assert (found.mesh.cells.level[found.mesh._locate(edge)] == 6).all()
+        assert (found.mesh.cells.level[found.mesh.locate(edge)] == 6).all()
     assert len(found.residuals) < 0.05 * np.prod(PLANE.uniform_shape(6))
 
 

@@ -1,0 +1,171 @@
+"""Refinement until the stated errors meet a tolerance.
+
+Each cell has a *need*: the tolerance below which it must be split. Cells are split down a ladder of
+needs that is the same for every tolerance, and the tolerance only says when to stop. That is why a
+smaller one only adds points.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rayscan_engine.forms import Form
+from rayscan_engine.lattice import MAX_DEPTH, SEED_SIZE, Floats, Ints, Lattice
+from rayscan_engine.mesh import Mesh
+from rayscan_engine.patches import Patches
+from rayscan_engine.surface import Surface
+
+_CHI2_PER_TOLERANCE = 50
+_RUNGS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 0.0)
+# The shares of the tolerance that are used. The rest is for the minimum and the chords of a
+# contour, and for ends that move when other targets add their points.
+_CONTOUR_SHARE, _END_SHARE = 0.6, 0.8
+# No end is worth a doubt in χ² below this many tolerances, however shallow its slope.
+_LEAST_DOUBT = 0.01
+# Down to this level, all of a region is held to the accuracy of its contours. A hole in it is thus
+# found by its outskirts.
+_INTERIOR_LEVEL = 2
+# The rim of a failed area is traced to the first level; to the second where the region meets it.
+_RIM_LEVEL, _REGION_RIM_LEVEL = 1, 3
+# Over two levels, a cell's spread falls 64-fold if all is smooth, and 4-fold at a kink. If it falls
+# by less than this, it is noise if it is small, and from this level on it is a jump.
+_CONVERGING, _NOISE, _JUMP_LEVEL = 3, 3e-3, 5
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How well a target is to be known.
+
+    The ends of each part of each region are good to `tolerance` times the part's extent along
+    that axis, or times the axis's scale if that is less.
+    """
+
+    tolerance: float
+    scales: tuple[float, float]
+    """For each axis, the length in the unit square that counts as 1"""
+    levels: tuple[float, ...] = ()
+    """Further levels, whose regions' ends are wanted too"""
+
+    @property
+    def chi2(self) -> float:
+        """The error of χ² along the contours and at the minimum."""
+        return _CHI2_PER_TOLERANCE * self.tolerance
+
+
+def to_accuracy(
+    lattice: Lattice,
+    levels: tuple[float, ...],
+    accuracy: Accuracy,
+    residuals_at: Callable[[Ints], Floats],
+) -> Iterator[Ints]:
+    """Yield the points of each generation. Their residuals must be known when it resumes."""
+    keys, fresh, rung = np.empty(0, dtype=np.int64), lattice.seed_cells(), _RUNGS[0]
+    while True:
+        yield lattice.points(fresh)
+        keys = np.union1d(keys, lattice.points(fresh))
+        mesh = Mesh(lattice, keys)
+        needs = _Needs(Surface(mesh, residuals_at(keys)), levels, accuracy)
+        need = needs.of_contours()
+        # The ends take longer to find, so they wait until the contours are good.
+        if need.max() <= max(rung, accuracy.tolerance):
+            whole_need = np.maximum(need, needs.of_ends())
+            if whole_need.max() <= accuracy.tolerance:
+                return
+            if need.max() <= rung:
+                need = whole_need
+        rung = min(rung, max(step for step in _RUNGS if step < need.max()))
+        fresh = lattice.split(mesh.cells.take(need > rung))
+
+
+class _Needs:
+    """For each cell of a surface, the tolerance below which it must be split."""
+
+    def __init__(self, surface: Surface, levels: tuple[float, ...], accuracy: Accuracy) -> None:
+        self._surface, self._levels, self._scales = surface, levels, accuracy.scales
+        self._all_levels = sorted({*levels, *accuracy.levels})
+        if surface.failed.all():
+            return
+        # The error vanishes at a cell's points, so no facet may span them.
+        whole = SEED_SIZE >> surface.mesh.cells.level
+        self._facets = surface.patches.subdivided(
+            surface.cover(self._all_levels[-1]),
+            lambda facets: facets.tiles.side.max(axis=1) == whole[facets.tiles.cell],
+        )
+        self._shortest, self._longest = self._facets.shortest(), self._facets.longest()
+        self._doubt = self._doubt_within(self._all_levels[-1])
+        self._doubt_at_minimum = np.zeros(len(whole))
+        cells = surface.least.cells
+        self._doubt_at_minimum[cells] = self._by_cell(self._doubt_within(0))[cells]
+        self._hopeful = ~self._stalled() & (surface.mesh.cells.level < MAX_DEPTH)
+
+    def of_contours(self) -> Floats:
+        """So that χ² is good along the contours and at the minimum, and rims are traced."""
+        surface, level = self._surface, self._surface.mesh.cells.level
+        top = np.nanmin(surface.at_points, initial=np.inf) + self._all_levels[-1]
+        rim = surface.failed & np.isfinite(surface.at_points).any(axis=(1, 2))
+        meets = (surface.at_points <= top).any(axis=(1, 2))
+        need = np.where(rim & (level < np.where(meets, _REGION_RIM_LEVEL, _RIM_LEVEL)), np.inf, 0)
+        if surface.failed.all():
+            return need
+
+        facets = self._facets
+        is_coarse = level[facets.tiles.cell, None] < _INTERIOR_LEVEL
+        matters = np.zeros(len(facets.spread), dtype=bool)
+        for radius in np.sqrt(surface.least.bounds[1] + np.array(self._levels)[:, None]):
+            reached = (self._shortest <= radius).any(axis=1)
+            matters |= reached & (is_coarse | (radius <= self._longest)).any(axis=1)
+        doubt = np.maximum(self._by_cell(self._doubt * matters), 2 * self._doubt_at_minimum)
+        return np.maximum(need, self._hopeful * doubt / (_CONTOUR_SHARE * _CHI2_PER_TOLERANCE))
+
+    def of_ends(self) -> Floats:
+        """So that the ends are good. The blame for each goes by the doubt of its cells."""
+        surface, need = self._surface, np.zeros(len(self._surface.failed))
+        if surface.failed.all():
+            return need
+        at_minimum = np.minimum(self._doubt_at_minimum, surface.minimum.error)
+        at_ends = self._by_cell(self._doubt)
+        for level in self._all_levels:
+            for part in surface.parts(level):
+                for axis in np.flatnonzero(surface.mesh.lattice.free):
+                    low, high = part.low[axis], part.high[axis]
+                    scale = min(self._scales[axis], high.place[axis] - low.place[axis])
+                    for end in (low, high):
+                        doubt = at_minimum.copy()
+                        doubt[end.cells] = np.maximum(doubt, at_ends)[end.cells]
+                        blame = np.minimum(2 * doubt / (doubt.max() + 1e-100), 1)
+                        lack = end.error / (_END_SHARE * scale + 1e-100)
+                        need = np.maximum(need, np.minimum(lack * blame, doubt / _LEAST_DOUBT))
+        return self._hopeful * need
+
+    def _doubt_within(self, level: float) -> Floats:
+        """For each facet, how far the rivals' χ² differ in the region, or nearest to it."""
+        form = self._facets.form
+        nearest = form.least()[0][:, :1] * (1 + 1e-9) + 1e-9
+        threshold = np.maximum(self._surface.least.value + level, nearest)
+        doubt = np.zeros(len(threshold))
+        for axis in np.flatnonzero(self._surface.mesh.lattice.free):
+            for sign in (-1, 1):
+                turned = form.turned(axis, sign)
+                own = Form(*(field[:, :1] for field in turned))
+                u = np.minimum(own.entry(threshold), 1)
+                chi2 = turned.at(u, own.profile(u)[1])
+                doubt = np.maximum(doubt, abs(chi2 - chi2[:, :1]).max(axis=1))
+        return doubt
+
+    def _by_cell(self, doubt: Floats) -> Floats:
+        greatest = np.zeros(len(self._surface.failed))
+        np.maximum.at(greatest, self._facets.tiles.cell, doubt)
+        return greatest
+
+    def _stalled(self) -> np.ndarray:
+        """Whether splitting has stopped helping each cell."""
+        surface, mesh = self._surface, self._surface.mesh
+        cells, spread = surface.facets.tiles.cell, surface.facets.spread
+        level = mesh.cells.level[cells]
+        suspect = (level >= 2) & ((spread < _NOISE) | (level >= _JUMP_LEVEL))
+        elders = Patches(mesh, surface.residuals, mesh.cells.take(cells[suspect]).ancestors(2))
+        before = elders.facets(elders.tiles(np.arange(suspect.sum()))).spread
+        stalled = np.zeros(len(surface.failed), dtype=bool)
+        stalled[cells[suspect]] = ~elders.failed & (before < _CONVERGING * spread[suspect])
+        return stalled

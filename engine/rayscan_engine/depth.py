@@ -1,0 +1,88 @@
+"""Refinement to a fixed depth.
+
+Stores resume by retracing these choices, so the rule must never change, down to its numbers. It
+has generous bounds of its own, and owes nothing to the error estimates of `patches`.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rayscan_engine.lattice import Floats, Ints, Lattice, join
+from rayscan_engine.mesh import quadratic_weights
+
+# The minimum may lie anywhere on a plateau, so its value is converged, not its place.
+_MINIMUM_TOLERANCE = 0.003
+# Out to this multiple of the highest Δχ² level, no cell stays coarser than this. It costs few
+# points, and lets the contours of similar data be drawn from the same ones.
+_SURROUNDINGS, _SURROUNDINGS_LEVEL = 5, 2
+_SAMPLES = 9  # along the side of a cell
+_CELLS_AT_ONCE = 2048  # bounds the memory
+
+
+def to_depth(
+    lattice: Lattice, levels: tuple[float, ...], depth: int, residuals_at: Callable[[Ints], Floats]
+) -> Iterator[Ints]:
+    """Yield the points of each generation. Their residuals must be known when it resumes."""
+    fresh = lattice.seed_cells()
+    leaves, low, high = fresh.take(np.empty(0, dtype=int)), np.empty(0), np.empty(0)
+    best, deepest = np.inf, 0
+    while len(fresh.corner):
+        keys = lattice.points(fresh)
+        yield keys
+        for start in range(0, len(keys), _CELLS_AT_ONCE):
+            part = np.arange(start, min(start + _CELLS_AT_ONCE, len(keys)))
+            patches = residuals_at(keys[part])
+            chi2 = np.square(patches).sum(axis=-1)
+            best = np.nanmin(chi2, initial=best, where=~np.isnan(chi2))
+
+            # A cell that has failed throughout is given up; the rim of a failed region is traced.
+            alive = ~np.isnan(chi2).all(axis=(1, 2))
+            lowest, highest = _bounds(patches[alive])
+            leaves = join(leaves, fresh.take(part[alive]))
+            low, high = np.append(low, lowest), np.append(high, highest)
+
+        # Old leaves are judged again, because the minimum may have moved.
+        matters = np.isnan(low) | (low < best - _MINIMUM_TOLERANCE)
+        nearby = low <= best + _SURROUNDINGS * max(levels)
+        matters |= nearby & (leaves.level < _SURROUNDINGS_LEVEL)
+        for level in levels:
+            matters |= (low <= best + level) & (best + level <= high)
+        # Each level is finished before the next begins, so that depth only ends the search.
+        while not (chosen := matters & (leaves.level < deepest)).any() and deepest < depth:
+            deepest += 1
+        fresh = lattice.split(leaves.take(chosen))
+        leaves, low, high = leaves.take(~chosen), low[~chosen], high[~chosen]
+
+
+def _weights() -> tuple[Floats, Floats]:
+    """Quadratic weights by [point, sample], and their difference from piecewise linear ones."""
+    within = np.linspace(0, 1, _SAMPLES)
+    quadratic = quadratic_weights(within).T
+    linear = np.array([np.interp(within, [0, 0.5, 1], point) for point in np.eye(3)])
+    both = np.kron(quadratic, quadratic).astype(float)
+    return both, both - np.kron(linear, linear)
+
+
+_WEIGHTS = _weights()
+
+
+def _bounds(patches: Floats) -> tuple[Floats, Floats]:
+    """The range of χ² in each cell, from residuals by [cell, 3, 3, :]. NaN if a point has failed.
+
+    The uncertainty of √χ² is taken as half the distance to a linear interpolation.
+    """
+    flat = patches.transpose(0, 3, 1, 2).reshape(-1, 9)
+    shape = len(patches), patches.shape[-1], _SAMPLES, _SAMPLES
+    fields = ((flat @ weights).reshape(shape) for weights in _WEIGHTS)
+    length, distance = (np.sqrt(np.einsum("ckxy,ckxy->cxy", r, r)) for r in fields)
+    # A minimum between samples lies below the nearest by at most their squared distance.
+    gap = (_longest_step(patches, 1) + _longest_step(patches, 2)) / (_SAMPLES - 1)
+    shortest = np.maximum((length - distance / 2).min(axis=(1, 2)), 0)
+    return np.maximum(shortest**2 - gap**2, 0), (length + distance / 2).max(axis=(1, 2)) ** 2
+
+
+def _longest_step(patches: Floats, axis: int) -> Floats:
+    """How far the residuals move between neighbouring points along an axis, at most."""
+    steps = np.diff(patches, axis=axis)
+    return np.sqrt(np.einsum("cxyk,cxyk->cxy", steps, steps).max(axis=(1, 2)))
