@@ -43,6 +43,11 @@ class LoopbackCluster:
         self._server.send(("remove", node_id))
         self._reply()
 
+    def demand(self):
+        """How many CPUs an autoscaler would see work waiting for."""
+        self._server.send(("demand",))
+        return self._reply()
+
     def _reply(self):
         try:
             return self._server.recv()
@@ -53,10 +58,11 @@ class LoopbackCluster:
 
 def _serve(client):
     from ray.cluster_utils import Cluster
+    from ray.core.generated.autoscaler_pb2 import GetClusterResourceStateReply
 
-    from rayscan_engine.pools.embedding import omit_services
+    from rayscan_engine.pools.embedding import NO_DASHBOARD_AGENT, omit_services
 
-    omit_services()
+    omit_services(NO_DASHBOARD_AGENT)
     cluster = Cluster()
     # By default Ray takes about half a minute to declare a node dead.
     brisk = {
@@ -64,7 +70,9 @@ def _serve(client):
         "health_check_period_ms": 200,
         "health_check_failure_threshold": 3,
     }
-    cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=brisk)
+    # Workers that are started in advance lack a pool's runtime environment, and would go unused.
+    thrifty = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
+    cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=brisk | thrifty)
     client.send(cluster.address)
     nodes = {}
     while True:
@@ -78,6 +86,11 @@ def _serve(client):
             case "remove", node_id:
                 cluster.remove_node(nodes.pop(node_id), allow_graceful=False)
                 client.send(None)
+            case ("demand",):
+                reply = cluster.head_node.get_gcs_client().get_cluster_resource_state()
+                state = GetClusterResourceStateReply.FromString(reply).cluster_resource_state
+                waiting = state.pending_resource_requests
+                client.send(sum(x.count * x.request.resources_bundle["CPU"] for x in waiting))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import threading
+import time
 from collections.abc import Iterator
 
 
@@ -28,6 +29,14 @@ class Interrupts:
     def hold(self) -> None:
         """From now on, only note the signals."""
         self._held = True
+
+    def wait(self, seconds: float) -> bool:
+        """Whether a signal has come, or comes within this time."""
+        self.hold()
+        deadline = time.monotonic() + seconds
+        while not self.received and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return self.received
 
     def _handle(self, *signal_and_frame: object) -> None:
         self.received = True

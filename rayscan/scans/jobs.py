@@ -28,6 +28,7 @@ class ModelJob:
         self, settings: Settings, table: ModelTable, store: Callable[[dict[str, np.ndarray]], None]
     ) -> None:
         self.model = table.sector
+        self.cost = 1.0
         self.points = 0
         self.expected_points = expected_points(settings, table)
         self.finished = False

@@ -3,10 +3,11 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from rayscan.common.errors import InputError, RayscanError
+from rayscan.common.errors import RayscanError, RayscanWarning
 from rayscan.common.numerics.kernel_cache import writable_cache_folder
 from rayscan.common.paths import PathLike
 from rayscan.scans.evaluator import Evaluator
@@ -15,32 +16,14 @@ from rayscan.scans.jobs import ModelJob, progress, replay
 from rayscan.scans.progress import reporting
 from rayscan.scans.provenance import check_physics, describe_run
 from rayscan.scans.record import Record, resume_command
+from rayscan.scans.resources import Resources
 from rayscan.scans.settings import Settings
 from rayscan_engine.pools import PoolError, open_pool
 from rayscan_engine.scheduler import schedule
 from rayscan_stores import Writer, open_store
 
-DEFAULT_TIMEOUT = 300.0
-MAX_WORKERS = 4096
 _COMMIT_SECONDS = 2.0  # the most work that a SIGKILL can cost
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where a scan runs. None of it changes a result."""
-
-    workers: int | None = None
-    address: str | None = None
-    timeout: float = DEFAULT_TIMEOUT
-    progress: bool = True
-
-    def __post_init__(self) -> None:
-        if self.workers is not None and self.workers not in range(MAX_WORKERS + 1):
-            raise InputError(f"workers is {self.workers!r}. Give a number from 0 to {MAX_WORKERS}.")
-        if self.workers == 0 and self.address:
-            raise InputError("0 workers means this process, not a cluster. Leave out the address.")
-        if not self.timeout > 0:
-            raise InputError(f"timeout is {self.timeout!r}. Give a number of seconds above 0.")
+_SIGNAL_SECONDS = 1.0  # how much later than Ray we may get a signal that is sent to a whole job
 
 
 def run(
@@ -49,10 +32,13 @@ def run(
     amend: Callable[[Settings], Settings] = lambda settings: settings,
 ) -> None:
     """Compute what the store lacks under its settings, which `amend` may first extend."""
-    advice = f"Finished points are saved. To go on, run:\n    {resume_command(store)}"
+    for caveat in resources.caveats(store):
+        _warn(caveat)
+    command = resume_command(store, *resources.options)
+    advice = f"Finished points are saved. To go on, run:\n    {command}"
     interrupts = Interrupts()
     try:
-        with interrupts.installed(), Writer(store) as writer:
+        with interrupts.installed(), _unless_signalled(interrupts), Writer(store) as writer:
             record = Record.read(writer.attributes)
             settings = amend(record.settings)
             check_physics(store, record.settings.physics, record.physics)
@@ -71,6 +57,20 @@ def run(
         raise KeyboardInterrupt(advice)
 
 
+@contextlib.contextmanager
+def _unless_signalled(interrupts: Interrupts) -> Iterator[None]:
+    """Let the pool's failure through, unless a signal to all our processes has caused it."""
+    try:
+        yield
+    except PoolError:
+        if not interrupts.wait(_SIGNAL_SECONDS):
+            raise
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RayscanWarning, stacklevel=2)
+
+
 def _compute(
     jobs: Sequence[ModelJob],
     settings: Settings,
@@ -82,9 +82,10 @@ def _compute(
     with open_pool(
         evaluator,
         workers=resources.workers,
-        address=resources.address,
+        address=resources.cluster,
         patience=resources.timeout,
         environment={"RAYSCAN_CACHE_DIR": os.fspath(writable_cache_folder())},
+        warn=_warn,
     ) as pool:
         if not evaluator.is_compiled():
             evaluator.prepare()  # while Ray starts; its workers wait for the result
@@ -93,7 +94,7 @@ def _compute(
         with contextlib.ExitStack() as stack:
             report = stack.enter_context(reporting(jobs, shown=resources.progress))
             stack.callback(lambda: writer.commit(progress(jobs)))
-            for _ in schedule(jobs, pool):
+            for _ in schedule(jobs, pool, resources.timeout):
                 if interrupts.received:
                     return
                 if time.monotonic() - committed > _COMMIT_SECONDS:

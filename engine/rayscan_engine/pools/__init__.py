@@ -9,7 +9,7 @@ Batches and results pass between the caller and the gateway over a socket. The k
 when either of them ends.
 """
 
-from rayscan_engine.pools.cpus import default_workers
+from rayscan_engine.pools.capacity import default_workers
 from rayscan_engine.pools.interface import Evaluator, Pool, PoolError
 from rayscan_engine.pools.local import LocalPool
 from rayscan_engine.pools.opening import open_pool

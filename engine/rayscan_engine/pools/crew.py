@@ -1,4 +1,4 @@
-"""Keep an actor on each free CPU, deal out the batches, and run again what a lost actor held."""
+"""Deal out the batches to the actors, and run again what a dead or hanging one held."""
 
 import time
 from collections import deque
@@ -13,19 +13,19 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from rayscan_engine.pools import worker
-from rayscan_engine.pools.interface import BATCHES_PER_WORKER, PoolError
-from rayscan_engine.pools.messages import Batch, Headcount, Job, Report, Result
+from rayscan_engine.pools.hiring import Hire, Hiring
+from rayscan_engine.pools.interface import ATTEMPTS, BATCHES_PER_WORKER, PoolError
+from rayscan_engine.pools.messages import Batch, Headcount, Job, Notice, Report, Result
 
-ATTEMPTS = 4
 REVIEW_SECONDS = 0.5
-
-ray.cloudpickle.register_pickle_by_value(worker)
-RemoteWorker = ray.remote(num_cpus=1)(worker.Worker)
+_MEND = (
+    "Check the nodes' free memory, or run with 0 workers to see whether the evaluation crashes "
+    "or hangs."
+)
 
 
 class Stage(Enum):
-    CHECKING = auto()
+    PENDING = auto()  # Ray has yet to find it a CPU, or to start its process.
     PREPARING = auto()
     READY = auto()
     IN_DOUBT = auto()  # Prepared, but gets no batch until it answers a roll call.
@@ -33,18 +33,21 @@ class Stage(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A batch, and how many actors died while running it."""
+    """A batch, and how many actors were lost while running it."""
 
     batch: Batch
-    deaths: int = 0
+    losses: int = 0
 
 
 @dataclass(eq=False)
 class Actor:
-    handle: Any
-    hired_at: float
-    stage: Stage = Stage.CHECKING
+    hire: Hire
+    stage: Stage = Stage.PENDING
+    node: str | None = None
+    place: str = "an unknown node"
     tasks: list[Task] = field(default_factory=list)  # In the order in which it runs them.
+    # Seconds since its last reply. Reviews add them up, so a suspended job does not seem to hang.
+    silence: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,10 @@ class Crew:
         self._job = job
         self._events = events
         self._report = report
+        self._hiring = Hiring(job.workers)
         self._actors: list[Actor] = []
         self._waiting: deque[Task] = deque()
         self._headcount = 0
-        # Actors hired together count once, so that one lost node is one failure.
-        self._failed_hirings: set[float] = set()
 
     def run(self) -> None:
         """Work until the process is killed, or raise PoolError."""
@@ -84,6 +86,7 @@ class Crew:
         next_review = 0.0
         while True:
             if time.monotonic() >= next_review:
+                self._time_out()
                 self._hire()
                 self._call_roll([actor for actor in self._actors if not actor.tasks])
                 next_review = time.monotonic() + REVIEW_SECONDS
@@ -93,31 +96,35 @@ class Crew:
                     self._waiting.append(Task(event))
                 elif event.actor in self._actors:
                     self._take(event)
-                self._deal()
+            self._deal()
+
+    def _time_out(self) -> None:
+        for actor in list(self._actors):
+            actor.silence += REVIEW_SECONDS
+            limit = actor.tasks[0].batch.timeout if actor.tasks else self._job.patience
+            if actor.silence <= limit:
+                continue
+            if actor.stage is not Stage.PENDING:
+                cause = f"A worker on {actor.place} gave no answer within its timeout, {limit:g} s."
+                self._report(Notice(f"{cause} It is replaced."))
+                self._lose(actor, cause)
+            elif self._headcount:
+                actor.silence = 0.0
+                late = f"Some workers have not started in {limit:g} s. See `ray status` for why."
+                self._report(Notice(late))
 
     def _hire(self) -> None:
-        room = ray.cluster_resources().get("CPU", 0)
-        if not room and not any(node["Alive"] for node in ray.nodes()):
-            raise PoolError("Ray's last node has died. Check the machine's free memory.")
-        if self._job.workers:
-            room = min(room, self._job.workers)
-        # An actor that has not yet answered may not yet have claimed its CPU.
-        unplaced = sum(actor.stage is Stage.CHECKING for actor in self._actors)
-        free = ray.available_resources().get("CPU", 0) - unplaced
-        now = time.monotonic()
-        for _ in range(int(min(free, room - len(self._actors)))):
-            actor = Actor(RemoteWorker.remote(), hired_at=now)
-            self._actors.append(actor)
-            self._await(
-                actor, actor.handle.check.remote(self._job.evaluator, self._job.fingerprint)
-            )
+        pending = sum(actor.stage is Stage.PENDING for actor in self._actors)
+        for hire in self._hiring.hire(len(self._actors), pending):
+            self._actors.append(actor := Actor(hire))
+            self._await(actor, hire.handle.locate.remote())
 
     def _call_roll(self, actors: list[Actor]) -> None:
         """Ray tells of an actor's death only by failing a call to it."""
         for actor in actors:
             if actor.stage is Stage.READY:
                 actor.stage = Stage.IN_DOUBT
-                self._await(actor, actor.handle.answer.remote())
+                self._await(actor, actor.hire.handle.locate.remote())
 
     def _deal(self) -> None:
         while self._waiting:
@@ -127,58 +134,61 @@ class Crew:
                 return
             task = self._waiting.popleft()
             actor.tasks.append(task)
-            self._await(actor, actor.handle.evaluate.remote(task.batch.payload), task)
+            self._await(actor, actor.hire.handle.evaluate.remote(task.batch.payload), task)
 
     def _await(self, actor: Actor, call: ray.ObjectRef, task: Task | None = None) -> None:
         call.future().add_done_callback(lambda done: self._events.put(Reply(actor, task, done)))
 
     def _take(self, reply: Reply) -> None:
-        actor = reply.actor
+        actor, job = reply.actor, self._job
         try:
             value = reply.outcome.result()
         except RayTaskError as error:
             raise PoolError(str(error.cause)) from error
         except RayError as error:
-            self._lose(actor, error)
+            self._lose(actor, f"Ray says: {error}")
             return
 
+        actor.silence = 0.0
         if reply.task:
             actor.tasks.remove(reply.task)
             self._report(Result(reply.task.batch.ticket, value))
-        elif actor.stage is Stage.CHECKING:
-            actor.stage = Stage.PREPARING
-            self._await(actor, actor.handle.prepare.remote())
+        elif actor.stage is Stage.PENDING:
+            actor.stage, (actor.node, actor.place) = Stage.PREPARING, value
+            self._await(actor, actor.hire.handle.prepare.remote(job.evaluator, job.fingerprint))
+        elif actor.stage is Stage.PREPARING:
+            actor.stage = Stage.READY
+            self._hiring.note_start(actor.node)
+            self._count_heads()
         else:
             actor.stage = Stage.READY
-            self._failed_hirings.clear()
-            self._count_heads()
 
-    def _lose(self, actor: Actor, error: RayError) -> None:
+    def _lose(self, actor: Actor, cause: str) -> None:
         self._actors.remove(actor)
-        ray.kill(actor.handle)  # It may be out of reach rather than dead, and hold its CPU.
+        ray.kill(actor.hire.handle)  # It may hang, or be out of reach, and hold its CPU.
         self._count_heads()
         # Others may have died with it. A batch passed among them would use up its attempts.
         self._call_roll(self._actors)
 
         if actor.tasks:
             running, *queued = actor.tasks
-            if running.deaths + 1 >= ATTEMPTS:
-                raise _gave_up(f"Batch {running.batch.ticket} lost its worker", error)
-            self._waiting.extendleft([*queued, Task(running.batch, running.deaths + 1)])
-        elif actor.stage in (Stage.CHECKING, Stage.PREPARING) and not self._headcount:
-            self._failed_hirings.add(actor.hired_at)
-            if len(self._failed_hirings) >= ATTEMPTS:
-                raise _gave_up("Workers died while starting", error)
+            if running.losses + 1 >= ATTEMPTS:
+                lost = f"Batch {running.batch.ticket} lost its worker {ATTEMPTS} times."
+                raise PoolError(f"{lost} {_MEND} {cause}")
+            self._waiting.extendleft([*queued, Task(running.batch, running.losses + 1)])
+        elif actor.stage in (Stage.PENDING, Stage.PREPARING):
+            self._failed_to_start(actor, cause)
+
+    def _failed_to_start(self, actor: Actor, cause: str) -> None:
+        if not self._hiring.note_failed_start(actor.hire, actor.node):
+            return
+        died = f"Workers died while starting {ATTEMPTS} times on {actor.place}."
+        if not self._headcount and not (actor.node and self._hiring.has_usable_node()):
+            raise PoolError(f"{died} {_MEND} {cause}")
+        self._report(Notice(f"{died} The others go on. Check that node's memory and Ray's logs."))
 
     def _count_heads(self) -> None:
         headcount = sum(actor.stage in (Stage.READY, Stage.IN_DOUBT) for actor in self._actors)
         if headcount != self._headcount:
             self._headcount = headcount
             self._report(Headcount(headcount))
-
-
-def _gave_up(what: str, error: RayError) -> PoolError:
-    return PoolError(
-        f"{what} {ATTEMPTS} times. Check the nodes' free memory, or run with 0 workers to see "
-        f"whether the evaluation crashes. Ray says: {error}"
-    )

@@ -67,7 +67,10 @@ def embedded_environment(home: Path, extra: Mapping[str, str]) -> dict[str, str]
 def joining_environment(home: Path, address: str) -> dict[str, str]:
     """The whole environment for joining the cluster at `address` with the user's token."""
     environment = {
-        "RAY_AUTH_MODE": "token",
+        # Under Ray Jobs we inherit the cluster's own choice, even if that is to set nothing.
+        **({} if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ else {"RAY_AUTH_MODE": "token"}),
+        # Otherwise Ray refuses a job whose runtime environment also sets a number of threads.
+        "RAY_OVERRIDE_JOB_RUNTIME_ENV": "1",
         # By default Ray tries a dead address for many minutes.
         "RAY_NUM_REDIS_GET_RETRIES": "1",
         **os.environ,

@@ -1,10 +1,13 @@
 """What a pool offers, and what it asks of the function that it runs."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
 # One batch runs while the next is on its way, so that an actor never waits for the driver.
 BATCHES_PER_WORKER = 2
+# How often a batch is tried, and how often a node may fail to start a worker.
+ATTEMPTS = 4
 
 
 class PoolError(Exception):
@@ -35,8 +38,11 @@ class Pool(Protocol):
     def vacancies(self) -> int:
         """How many more batches the pool wants now. An empty pool wants at least one."""
 
-    def submit(self, ticket: int, batch: Any) -> None:
-        """Queue a batch. Its result will carry the same ticket."""
+    def submit(self, ticket: int, batch: Any, timeout: float = math.inf) -> None:
+        """Queue a batch. Its result will carry the same ticket.
+
+        An actor that spends more than `timeout` seconds on it is taken to hang, and is replaced.
+        """
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
         """The finished (ticket, result) pairs, after waiting up to `timeout` seconds for one.

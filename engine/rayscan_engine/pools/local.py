@@ -1,5 +1,6 @@
 """The pool without Ray, for notebooks and debugging."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -22,7 +23,7 @@ class LocalPool:
     def vacancies(self) -> int:
         return 0 if self._waiting else 1
 
-    def submit(self, ticket: int, batch: Any) -> None:
+    def submit(self, ticket: int, batch: Any, timeout: float = math.inf) -> None:
         self._waiting.append((ticket, batch))
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:

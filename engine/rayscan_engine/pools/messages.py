@@ -17,12 +17,14 @@ class Job:
     fingerprint: dict[str, str]
     workers: int | None
     address: str | None
+    patience: float
 
 
 @dataclass(frozen=True)
 class Batch:
     ticket: int
     payload: bytes
+    timeout: float
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,20 @@ class Headcount:
 
 
 @dataclass(frozen=True)
+class Notice:
+    """Trouble that the pool works around, and the user should know of."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Failure:
     """The gateway's last message."""
 
     reason: str
 
 
-Report = Result | Headcount | Failure
+Report = Result | Headcount | Notice | Failure
 
 
 def receive_all(connection: Connection, handle: Callable[[Any], None]) -> None:

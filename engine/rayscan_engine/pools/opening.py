@@ -1,12 +1,14 @@
 """Choose a pool, open it and close it."""
 
-import os
-from collections.abc import Iterator, Mapping
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from rayscan_engine.pools.cpus import default_workers
-from rayscan_engine.pools.interface import Evaluator, Pool, PoolError
+from rayscan_engine.pools.capacity import default_workers
+from rayscan_engine.pools.interface import Evaluator, Pool
 from rayscan_engine.pools.local import LocalPool
+from rayscan_engine.pools.messages import Job
 from rayscan_engine.pools.remote import open_ray_pool
 
 
@@ -18,16 +20,19 @@ def open_pool(
     address: str | None = None,
     patience: float = 300.0,
     environment: Mapping[str, str] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Iterator[Pool]:
     """A pool that runs `evaluator`. It opens at once, while Ray starts in the background.
 
     Args:
         workers: 0 evaluates in this process, without Ray. Otherwise the number of actors: by
-            default one for each CPU of this machine, or for each free CPU of the cluster.
-        address: HOST:PORT of a Ray cluster to join and leave running; by default RAY_ADDRESS.
-            With neither, or with "local", an embedded Ray lives as long as the pool.
-        patience: How many seconds to go on without any worker.
+            default as many as this machine has room for, or one for each free CPU of the cluster.
+        address: HOST:PORT, or "auto", of a Ray cluster to join and leave running. Without it, an
+            embedded Ray lives as long as the pool.
+        patience: How many seconds to go on without any worker, and to wait for a worker that is
+            preparing or idle to answer.
         environment: More environment variables for the workers of an embedded Ray.
+        warn: Is told, once each and from within `collect`, of troubles that the pool works around.
     """
     if workers is not None and workers < 0:
         raise ValueError(f"The number of workers must be 0 or more, not {workers}.")
@@ -35,13 +40,8 @@ def open_pool(
         yield LocalPool(evaluator)
         return
 
-    address = address or os.environ.get("RAY_ADDRESS")
-    if not address or address == "local":
-        address, workers = None, workers or default_workers()
-    elif "://" in address:
-        raise PoolError(
-            f"The address {address} is not of the form HOST:PORT. Run on a node of the cluster, "
-            "and give the address that `ray start --head` printed."
-        )
-    with open_ray_pool(evaluator, workers, address, patience, environment or {}) as pool:
+    if not address:
+        workers = workers or default_workers()
+    job = Job(pickle.dumps(evaluator), dict(evaluator.fingerprint()), workers, address, patience)
+    with open_ray_pool(job, environment or {}, warn) as pool:
         yield pool

@@ -1,5 +1,6 @@
 """The caller's side of a pool of Ray actors."""
 
+import math
 import os
 import pickle
 import shutil
@@ -7,7 +8,7 @@ import socket
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import IO, Any
@@ -17,13 +18,14 @@ from rayscan_engine.pools.environment import (
     joining_environment,
     make_private_home,
 )
-from rayscan_engine.pools.interface import BATCHES_PER_WORKER, Evaluator, PoolError
+from rayscan_engine.pools.interface import BATCHES_PER_WORKER, PoolError
 from rayscan_engine.pools.keeper import kept_process
 from rayscan_engine.pools.messages import (
     Batch,
     Failure,
     Headcount,
     Job,
+    Notice,
     Report,
     Result,
     receive_all,
@@ -35,28 +37,23 @@ START_SECONDS = 120.0
 
 @contextmanager
 def open_ray_pool(
-    evaluator: Evaluator,
-    workers: int | None,
-    address: str | None,
-    patience: float,
-    environment: Mapping[str, str],
+    job: Job, environment: Mapping[str, str], warn: Callable[[str], None]
 ) -> Iterator["RayPool"]:
-    """Start a gateway that joins the cluster at `address`, or else embeds a Ray."""
-    job = Job(pickle.dumps(evaluator), dict(evaluator.fingerprint()), workers, address)
+    """Start a gateway that joins the cluster at the job's address, or else embeds a Ray."""
     with ExitStack() as stack:
         home = make_private_home()
         # The keeper removes it too, but may itself be killed.
         stack.callback(shutil.rmtree, home, ignore_errors=True)
         log = stack.enter_context(tempfile.TemporaryFile(dir=home))
         variables = (
-            joining_environment(home, address)
-            if address
+            joining_environment(home, job.address)
+            if job.address
             else embedded_environment(home, environment)
         )
         gateway = stack.enter_context(
             kept_process("rayscan_engine.pools.gateway", home, variables, log)
         )
-        pool = RayPool(gateway, job, patience, log)
+        pool = RayPool(gateway, job, log, warn)
         stack.callback(pool.close)
         yield pool
 
@@ -64,19 +61,24 @@ def open_ray_pool(
 class RayPool:
     """Sends batches to the gateway, and gathers its reports.
 
-    A thread reads the reports, so that Ctrl-C cannot cut one in half. The clocks run on this
-    side, so that they also catch a gateway that hangs.
+    A thread reads the reports, so that Ctrl-C cannot cut one in half. The clock for the
+    first worker runs on this side, so that it also catches a gateway that hangs while it starts.
     """
 
-    def __init__(self, gateway: Connection, job: Job, patience: float, log: IO[bytes]) -> None:
+    def __init__(
+        self, gateway: Connection, job: Job, log: IO[bytes], warn: Callable[[str], None]
+    ) -> None:
         self._gateway = gateway
         self._address = job.address
-        self._patience = patience
+        self._patience = job.patience
         self._log = log
+        self._warn = warn
+        self._warned = 0
         self._uncollected = 0
 
         self._news = threading.Condition()
         self._results: list[Result] = []
+        self._notices: list[str] = []
         self._failure: str | None = None
         self._started = False
         self._workers = 0
@@ -95,14 +97,17 @@ class RayPool:
         wanted = max(BATCHES_PER_WORKER * self._workers, 1)
         return max(wanted - self._uncollected, 0)
 
-    def submit(self, ticket: int, batch: Any) -> None:
-        self._send(Batch(ticket, pickle.dumps(batch, pickle.HIGHEST_PROTOCOL)))
+    def submit(self, ticket: int, batch: Any, timeout: float = math.inf) -> None:
+        self._send(Batch(ticket, pickle.dumps(batch, pickle.HIGHEST_PROTOCOL), timeout))
         self._uncollected += 1
 
     def collect(self, timeout: float) -> list[tuple[int, Any]]:
         with self._news:
             if not (self._results or self._failure):
                 self._news.wait(timeout)
+            for notice in self._notices[self._warned :]:
+                self._warned += 1
+                self._warn(notice)
             if not self._results:
                 self._raise_any_failure()
             results, self._results = self._results, []
@@ -137,6 +142,8 @@ class RayPool:
                 case Headcount(workers):
                     self._started, self._workers = True, workers
                     self._deadline = time.monotonic() + self._patience
+                case Notice(text) if text not in self._notices:
+                    self._notices.append(text)
                 case Failure(reason) if self._failure is None:
                     self._failure, self._workers = reason, 0
             self._news.notify()
@@ -153,7 +160,8 @@ class RayPool:
                 f"0 workers, which needs no Ray.{self._log_end()}"
             )
         advice = (
-            "Check with `ray status` that it has nodes with free CPUs."
+            "Check with `ray status` that it has nodes with free CPUs. If it is still adding "
+            "nodes, give a longer timeout."
             if self._address
             else "Check that the machine has memory and CPU time to spare."
         )

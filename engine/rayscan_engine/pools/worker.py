@@ -16,8 +16,12 @@ import ray
 class Worker:
     """Holds one evaluator. A failure is a RuntimeError whose message is meant for the user."""
 
-    def check(self, evaluator: bytes, expected: dict[str, str]) -> None:
-        """Load the evaluator, and refuse to work unless its fingerprint is the driver's."""
+    def locate(self) -> tuple[str, str]:
+        """The id of this actor's node, and its name for the user. Also shows that it is alive."""
+        return ray.get_runtime_context().get_node_id(), _this_node()
+
+    def prepare(self, evaluator: bytes, expected: dict[str, str]) -> None:
+        """Load the evaluator and warm it up, unless its fingerprint differs from the driver's."""
         mend = "Install the same software and data on every node."
         with _explained("is refused, because it cannot load the code to run", mend):
             importlib.import_module("rayscan_engine")
@@ -30,18 +34,15 @@ class Worker:
             if found.get(name) != expected.get(name)
         ]
         if differences:
-            raise RuntimeError(f"{_this_worker()} is refused: {'; '.join(differences)}. {mend}")
-
-    def prepare(self) -> None:
+            raise RuntimeError(
+                f"A worker on {_this_node()} is refused: {'; '.join(differences)}. {mend}"
+            )
         with _explained("failed to prepare"):
             self._evaluator.prepare()
 
     def evaluate(self, batch: bytes) -> bytes:
         with _explained("failed on a batch", "Run with 0 workers to debug it."):
             return pickle.dumps(self._evaluator(pickle.loads(batch)), pickle.HIGHEST_PROTOCOL)
-
-    def answer(self) -> None:
-        """Show that this actor is alive."""
 
 
 @contextmanager
@@ -50,10 +51,10 @@ def _explained(what: str, mend: str = "") -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        message = f"{_this_worker()} {what}: {type(error).__name__}: {error}\n{mend}"
+        message = f"A worker on {_this_node()} {what}: {type(error).__name__}: {error}\n{mend}"
         raise RuntimeError(message.strip()) from None
 
 
-def _this_worker() -> str:
+def _this_node() -> str:
     node = ray.get_runtime_context().get_node_id()
-    return f"A worker on {socket.gethostname()} (Ray node {node[:8]})"
+    return f"{socket.gethostname()} (Ray node {node[:8]})"

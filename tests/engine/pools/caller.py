@@ -16,6 +16,7 @@ def own_state():
     return dict(os.environ), handlers, "ray" in sys.modules
 
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
 before = own_state()
 with open_pool(Probe(), workers=1) as pool:
     assert run(pool, squares(4)) == [0, 1, 4, 9]

@@ -9,6 +9,8 @@ import time
 from functools import partial
 from pathlib import Path
 
+from rayscan_engine.pools import PoolError, open_pool
+
 DEADLINE_SECONDS = 120
 
 
@@ -23,6 +25,8 @@ class Probe:
     def prepare(self):
         if os.environ.get("PROBE_FAULT") == "crash":
             die()
+        if os.environ.get("PROBE_FAULT") == "hang":
+            time.sleep(DEADLINE_SECONDS)
         self.prepared += 1
 
     def __call__(self, batch):
@@ -47,7 +51,7 @@ def hang_once(flag):
     draft = Path(f"{flag}.draft")
     draft.write_text(str(os.getpid()))
     draft.rename(flag)
-    time.sleep(DEADLINE_SECONDS)
+    time.sleep(2 * DEADLINE_SECONDS)
     return "first attempt"
 
 
@@ -82,3 +86,13 @@ def run(pool, batches):
 
     results = collect_until(pool, feed)
     return [results[ticket] for ticket in range(len(batches))]
+
+
+def failure(batches, **options):
+    """The message with which a new pool fails on these batches."""
+    with open_pool(Probe(), **options) as pool:
+        try:
+            run(pool, batches)
+        except PoolError as error:
+            return str(error)
+    raise AssertionError("The pool did not fail.")

@@ -1,24 +1,35 @@
 import os
+import re
 import signal
 from functools import partial
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from engine.pools.probe import (
     Probe,
     collect_until,
+    die_counted,
+    failure,
     hang_once,
     run,
     squares,
     wait_for_workers,
 )
 from processes import wait_until
-from rayscan_engine.pools import PoolError, open_pool
+from rayscan_engine.pools import open_pool, remote
 
 
 @pytest.fixture(scope="module")
-def shared_pool():
-    with open_pool(Probe(), workers=2, environment={"KERNEL_CACHE": "here"}) as pool:
+def notices():
+    return []
+
+
+@pytest.fixture(scope="module")
+def shared_pool(notices):
+    variables = {"KERNEL_CACHE": "here"}
+    with open_pool(Probe(), workers=2, environment=variables, warn=notices.append) as pool:
         yield pool
 
 
@@ -72,8 +83,39 @@ def test_actor_killed_while_idle_is_noticed_and_replaced(pool):
 def test_failed_start_quotes_the_log(tmp_path, monkeypatch):
     (tmp_path / "ray.py").write_text("raise ImportError('this Ray is broken')")
     monkeypatch.syspath_prepend(tmp_path)
-    with (
-        open_pool(Probe(), workers=1) as pool,
-        pytest.raises(PoolError, match=r"(?s)could not start.*this Ray is broken"),
-    ):
-        run(pool, squares(1))
+    assert re.search(r"(?s)could not start.*this Ray is broken", failure(squares(1), workers=1))
+
+
+def test_hanging_actor_is_killed_and_its_batch_runs_again(pool, notices, tmp_path):
+    flag = tmp_path / "pid"
+    pool.submit(0, partial(hang_once, flag), timeout=4)
+    assert collect_until(pool, bool) == {0: "second attempt"}
+    assert "gave no answer within its timeout, 4 s" in notices[0]
+    wait_until(lambda: not psutil.pid_exists(int(flag.read_text())), "the hanging actor is gone")
+    wait_for_workers(pool, 2)
+
+
+def test_batch_that_kills_every_worker_is_tried_four_times(tmp_path):
+    tally = tmp_path / "tally"
+    message = failure([*squares(2), partial(die_counted, tally), *squares(2)], workers=1)
+    assert "Batch 2 lost its worker 4 times" in message
+    assert tally.read_text() == "xxxx"
+
+
+def test_workers_that_crash_while_preparing_are_not_replaced_for_ever():
+    message = failure(squares(1), workers=1, environment={"PROBE_FAULT": "crash"})
+    assert "died while starting 4 times" in message
+
+
+def test_workers_that_hang_while_preparing_are_timed_out(monkeypatch):
+    # The caller's own patience, with a pool that has no worker, would run out first.
+    monkeypatch.setattr(remote, "time", SimpleNamespace(monotonic=lambda: 0.0))
+    with pytest.warns(UserWarning, match="It is replaced"):
+        message = failure(squares(1), workers=1, patience=0.5, environment={"PROBE_FAULT": "hang"})
+    assert re.search(r"while starting 4 times.*no answer within its timeout, 0.5 s", message)
+
+
+def test_exception_in_a_worker_is_reported_without_a_traceback():
+    message = failure([partial(int, "seven")], workers=1)
+    assert "ValueError: invalid literal for int() with base 10: 'seven'" in message
+    assert "Traceback" not in message
