@@ -31,9 +31,7 @@ from rayscan.relic.targets import MASS_RANGE
 from rayscan.scans.axes import Axis
 
 _TOP = 1e-33  # cm²
-_UPPER_END = (
-    "The mass limits do not hold above about 1e-30 cm² (at 1 MeV), where χe scattering matters"
-)
+_UPPER_END = "At 1 MeV the limits hold up to about 1e-30 cm², above which χe scattering matters"
 
 
 class _Result(NamedTuple):
@@ -73,7 +71,7 @@ _NAME_PLACES = {
     "E137": (1.1, (5, 12)),
     "BaBar": (14, (2, 11)),
     "NA64": (146, (-14, 34)),
-    "E787/E949": (66, (10, 30)),
+    "E787/E949": (51, (10, 22)),
     "PandaX-4T": (115, (-8, -11)),
     "DAMIC-M 2025": (12, (14, -24)),
     "NA64 2023": (1.5, (8, -32)),
@@ -109,7 +107,7 @@ def cross_sections(
 
     ax = ax or new_axes()[0]
     lowest = [floor.sigma_e.min() for result in excluded + projected for floor in result.floors]
-    _frame(ax, bottom=min([1e-42, *lowest]) / 4)
+    _frame(ax, bottom=min([1e-45, *lowest]) / 4)
     legend = [
         *_draw_limits(ax, excluded, confidence(study.box.levels[-1], len(study.box.refined))),
         *_draw_forecasts(ax, projected),
@@ -127,13 +125,8 @@ def cross_sections(
     ax.set_title(note, loc="left", fontsize=11)
     if any(result.floors for result in excluded):
         ax.text(0.03, 0.03, "not thermalised", transform=ax.transAxes, fontsize=8, color=_GREY)
-    caveats = [
-        f"{_SPINS[result.spin].name}, {result.data}, {statement}"
-        for result in excluded + projected
-        for statement in statements(result.limit)
-    ]
-    physics = study.settings.physics.attributes
-    record(figure_of(ax), physics, [*other_axes(study), _UPPER_END, *caveats])
+    caption = [*other_axes(study), _UPPER_END, *_caveats(excluded + projected)]
+    record(figure_of(ax), study.settings.physics.attributes, caption)
     return figure_of(ax)
 
 
@@ -152,6 +145,8 @@ def _results(study: Study, data: str, mass_ratio: float) -> list[_Result]:
         limit = find_limit(study, study.models[name], data)
         if limit.caveats:
             warnings.warn(f"{data}, {name}: {limit.note}", RayscanWarning, stacklevel=4)
+        if "poor-fit" in limit.caveats:  # then there is no limit for other caveats to qualify
+            limit = Limit(caveats={"poor-fit": limit.caveats["poor-fit"]})
         floors = [
             Curve(name, m_chi, relic.thermalisation(spin, m_chi, mass_ratio))
             for m_chi in _excluded_masses(limit, study.box.axes[M_CHI.name])
@@ -162,11 +157,22 @@ def _results(study: Study, data: str, mass_ratio: float) -> list[_Result]:
 
 def _excluded_masses(limit: Limit, scanned: Axis) -> Iterator[Floats]:
     """Masses below and above the allowed region, as far as the scan and the figure reach."""
-    if "poor-fit" not in limit.caveats:
-        for ends in ((scanned.low, limit.m_chi_min), (limit.m_chi_max, scanned.high)):
-            low, high = np.clip(ends, *MASS_RANGE)
-            if low < high:  # and so neither is NaN
-                yield np.geomspace(low, high, 40)
+    for ends in ((scanned.low, limit.m_chi_min), (limit.m_chi_max, scanned.high)):
+        low, high = np.clip(ends, *MASS_RANGE)
+        if low < high:  # and so neither is NaN
+            yield np.geomspace(low, high, 40)
+
+
+def _caveats(results: list[_Result]) -> list[str]:
+    """Each statement once, with the results that it is about unless those are all."""
+    about: dict[str, list[str]] = {}
+    for result in results:
+        for statement in statements(result.limit):
+            about.setdefault(statement, []).append(f"{result.spin}, {result.data}")
+    return [
+        statement if len(names) == len(results) else f"{statement} ({'; '.join(names)})"
+        for statement, names in about.items()
+    ]
 
 
 def _frame(ax: Axes, bottom: float) -> None:

@@ -1,9 +1,10 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rayscan import relic
+from rayscan import dark_photon, relic
 from rayscan.common.errors import InputError, RayscanWarning
 from rayscan.curves import Curve, catalogue
 from rayscan.plots import cross_sections, save
@@ -30,6 +31,10 @@ def draw_without_curves(scan, ax, **options):
     return [str(warning.message) for warning in caught if warning.category is RayscanWarning]
 
 
+def caption(ax):
+    return " ".join(figure_of(ax).get_supxlabel().split())
+
+
 def labelled(artists, start):
     (artist,) = (artist for artist in artists if artist.get_label().startswith(start))
     return artist
@@ -50,6 +55,43 @@ def test_without_curves_our_results_are_drawn_and_one_line_says_how_to_get_them(
     for name, compute in (("Scalar", relic.freeze_out), ("Asymmetric", relic.asymmetric_bound)):
         m_chi, sigma_e = labelled(ax.lines, name).get_xydata()[40]
         assert sigma_e / compute(m_chi) == pytest.approx(1)
+
+
+def test_caption_and_metadata_give_the_physics_and_the_upper_end_of_the_limits(dirac, ax, tmp_path):
+    draw_without_curves(dirac, ax)
+    save(figure_of(ax), tmp_path / "figure.svg")
+    metadata = (tmp_path / "figure.svg").read_text("utf-8").split("</metadata>")[0]
+    for text in (caption(ax), metadata):
+        assert all(part in text for part in ("primat rates", "879.4 ± 0.6 s", "1e-30 cm²"))
+
+
+def draw_dirac(scan_here, ax, **axes):
+    """Draw a scan of masses alone, and return its limit, its shades and its dotted lines."""
+    scan = scan_here({"model": [dark_photon("dirac")], "axes": axes})
+    draw_without_curves(scan, ax)
+    with warnings.catch_warnings(action="ignore", category=RayscanWarning):
+        limit = scan.rayscan.limits().squeeze("model")
+    masses = (shade.get_paths()[0].vertices[:, 0] for shade in ax.collections)
+    dotted = [line.get_xdata()[0] for line in ax.lines if line.get_ls() == ":"]
+    return limit, [(m_chi.min(), m_chi.max()) for m_chi in masses], dotted
+
+
+def test_a_poor_fit_is_not_drawn_as_a_limit(scan_here, ax):
+    limit, shades, dotted = draw_dirac(scan_here, ax, delta_n_nu=1)
+    assert limit.m_chi_min.notnull().all()
+    assert shades == dotted == []
+    assert ax.get_legend().get_texts()[0].get_text().endswith("[poor-fit]")
+    assert "Nothing in the box is allowed" in caption(ax)
+
+
+def test_a_two_sided_result_shades_both_sides_within_the_box(scan_here, ax):
+    limit, shades, dotted = draw_dirac(scan_here, ax, delta_n_nu=0.35, m_chi=[2, 80])
+    planck, simons = (limit.sel(data=f"{name}+bbn") for name in ("planck", "simons"))
+    np.testing.assert_allclose(shades, [(2, planck.m_chi_min), (planck.m_chi_max, 80)])
+    np.testing.assert_allclose(dotted, [simons.m_chi_min, simons.m_chi_max])
+    assert "two-sided" in ax.get_legend().get_texts()[0].get_text()
+    assert "heavier masses are excluded too" in caption(ax)
+    assert "ΔNν = 0.35" in caption(ax)
 
 
 def test_overlay_keeps_its_label_as_text_and_a_spin_may_be_missing(dirac, ax, tmp_path):
@@ -75,7 +117,7 @@ def test_each_experiment_is_drawn_and_named_inside_the_frame(paper, ax, newer, u
     pointers = {text.get_text(): text.xy for text in ax.texts if text.get_text() in names}
     assert set(pointers) == names
     assert all(sigma_e < ax.get_ylim()[1] for _, sigma_e in pointers.values())
-    assert "E787/E949" in ax.get_title("right")
+    assert [line.get_label() for line in ax.lines].count("E787/E949") == 2  # with a gap between
 
 
 @pytest.mark.parametrize(
