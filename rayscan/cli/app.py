@@ -1,5 +1,7 @@
 """The commands put together, and how their errors reach the user."""
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -118,4 +120,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
+    # No command needs dask, but xarray imports it wherever it can, and SciPy with it.
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # Nearly all objects come from imports and live to the end, so collecting them is time lost.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="rayscan")

@@ -40,7 +40,7 @@ def regions(
 ) -> None:
     """The allowed regions of one model, as in Figure 1."""
     options = given(model=model, data=data, lines=lines, config=config, shade=shade)
-    figure = rayscan.plots.regions(o.read_scan(store), best_fit=best_fit, **options)
+    figure = rayscan.plots.regions(rayscan.open_scan(store), best_fit=best_fit, **options)
     rayscan.plots.save(figure, output)
 
 
@@ -55,7 +55,7 @@ def profile(
 ) -> None:
     """Δχ² along one parameter, with all others profiled."""
     options = given(parameter=parameter, model=model, data=data, config=config)
-    rayscan.plots.save(rayscan.plots.profile(o.read_scan(store), **options), output)
+    rayscan.plots.save(rayscan.plots.profile(rayscan.open_scan(store), **options), output)
 
 
 @commands.command()
@@ -90,7 +90,7 @@ def cross_sections(
 ) -> None:
     """Figure 3: the limits, relic lines and experiments."""
     options = given(mass_ratio=mass_ratio, curves=curves, overlays=overlay, newer=newer)
-    rayscan.plots.save(rayscan.plots.cross_sections(o.read_scan(store), **options), output)
+    rayscan.plots.save(rayscan.plots.cross_sections(rayscan.open_scan(store), **options), output)
 
 
 @commands.command()
@@ -110,4 +110,4 @@ def history(point: Point, output: Output = Path("history.pdf")) -> None:
 @commands.command()
 def points(store: o.Store, output: Output = Path("points.pdf"), model: o.Model = None) -> None:
     """Where the refinement put the points of one model."""
-    rayscan.plots.save(rayscan.plots.points(o.read_scan(store), model=model), output)
+    rayscan.plots.save(rayscan.plots.points(rayscan.open_scan(store), model=model), output)

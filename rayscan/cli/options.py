@@ -158,13 +158,6 @@ def assignments(settings: list[str] | None) -> dict[str, str]:
     return found
 
 
-def read_scan(store: Path) -> Any:
-    """The scan in a store, for a command that analyses it."""
-    from rayscan.scans import opening
-
-    return opening.read_scan(store)
-
-
 def show(report: Any, format: str) -> None:
     """Print a report to stdout."""
     from rayscan.reports.formats import render

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option, Typer
 
+import rayscan
 from rayscan.cli import options as o
 
 commands = Typer()
@@ -15,7 +16,7 @@ def status(store: o.Store, format: o.Format = "text") -> None:
     from rayscan.reports.limits import status_report
     from rayscan.scans.opening import verify
 
-    scan = o.read_scan(store)
+    scan = rayscan.open_scan(store)
     verify(store)
     o.show(status_report(scan.rayscan.status(), _box(scan)), format)
 
@@ -35,7 +36,7 @@ def limits(
 
     Without --data, they are for the targets of the scan.
     """
-    scan = o.read_scan(store)
+    scan = rayscan.open_scan(store)
     print_limits(scan, format, data=data, config=config, delta_n_nu=delta_n_nu, level=level)
 
 
@@ -53,7 +54,7 @@ def intervals(
 
     All other parameters are profiled. Without --data, they are for the targets of the scan.
     """
-    print_intervals(o.read_scan(store), format, data=data, config=config, levels=level)
+    print_intervals(rayscan.open_scan(store), format, data=data, config=config, levels=level)
 
 
 @commands.command()
@@ -61,7 +62,7 @@ def table(
     store: o.Store, data: o.Data = None, config: o.DataConfig = None, format: o.Format = "text"
 ) -> None:
     """Print the limits in the shape of the paper's Table I."""
-    print(o.read_scan(store).rayscan.table(data, config=config, format=format), end="")
+    print(rayscan.open_scan(store).rayscan.table(data, config=config, format=format), end="")
 
 
 def print_results(scan: Any) -> None:

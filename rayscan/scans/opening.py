@@ -1,6 +1,7 @@
 """Opening a store."""
 
 import os
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -20,31 +21,22 @@ def open_scan(store: PathLike) -> xr.Dataset:
     `store` is the scan's folder, a copy made with `to_zarr`, or a zip archive of either.
     `ds.sel(model=…)` selects a model or a list of them, and `ds.rayscan` derives limits and more.
     """
-    return _opened(store, dask=True)
-
-
-def read_scan(store: PathLike) -> xr.Dataset:
-    """As `open_scan`, but sooner: without dask, each variable is read when it is used."""
-    return _opened(store, dask=False)
-
-
-def verify(store: PathLike) -> None:
-    """Read every chunk, which raises if one is damaged."""
-    with store_errors():
-        verify_store(user_path(store))
-
-
-def _opened(store: PathLike, *, dask: bool) -> xr.Dataset:
     register_accessor()  # an xarray that is not on sys.path has escaped the import hook
     path = user_path(store)
     with store_errors():
-        scan = open_store(path, dask=dask)
+        scan = open_store(path, dask=find_spec("dask") is not None)  # commands hide it
         Record.read(scan.attrs)
         if "model" in scan.variables and scan["model"].dims == ("point",):
             scan = scan.assign_coords(model=scan["model"].variable.compute().astype(object))
             scan = scan.set_xindex("model", _ModelIndex)
     scan.encoding["source"] = os.fspath(path)
     return scan
+
+
+def verify(store: PathLike) -> None:
+    """Read every chunk, which raises if one is damaged."""
+    with store_errors():
+        verify_store(user_path(store))
 
 
 class _ModelIndex(PandasIndex):
