@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayscan.background.gas import Gas, ideal_gas, momentum_quadrature
+from rayscan.background.gas import PHOTON_ENERGY, Gas, ideal_gas, momentum_quadrature
 from rayscan.background.qed import qed_correction
 from rayscan.common.arrays import Floats
 from rayscan.common.numerics.jit import inlined
@@ -20,7 +20,6 @@ _LOG_X_FIRST, _LOG_X_STEP, _INTERVALS = -12.0, 0.025, 644
 # Below the table's μ/T, neutrinos obey Boltzmann's statistics to 10⁻⁸.
 _LOWEST_DEGENERACY, _DEGENERACY_STEP, _DEGENERACY_INTERVALS = -16.0, 0.05, 420
 
-PHOTON_ENERGY = np.pi**2 / 15  # ρ / T⁴
 PHOTON_ENTROPY = 4 / 3 * PHOTON_ENERGY  # s / T³
 NEUTRINO_ENERGY = 7 / 8 * PHOTON_ENERGY  # of one flavour
 NEUTRINO_ENTROPY = 4 * NEUTRINO_ENERGY  # of three flavours

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import InputError
 
+PHOTON_ENERGY = np.pi**2 / 15  # ρ / T⁴
+
 
 class Gas(NamedTuple):
     """One degree of freedom, in units of the temperature."""

@@ -101,16 +101,17 @@ def history(
 ) -> None:
     """Write the thermal history as a table for other BBN codes.
 
-    The columns are t [s], T and T_nu [MeV], H [1/s] and a. primat's custom_background reads it.
+    The columns are t [s], T and T_nu [MeV], H [1/s], a, mu_nu [MeV], the mediator's rho_X [MeV⁴],
+    and flags, whose heading names the model and the point. primat's custom_background reads it.
     """
-    from rayscan.reports.predictions import history_table
+    from rayscan.reports.history import history_table
 
     text = history_table(point.compute(rayscan.history))
     if output is None:
         print(text, end="")
     else:
         write_text(output, text)
-    if point.model.present:
+    if point.model.present or point.model.mediator or point.options.get("xi_nu"):
         warnings.warn(
             "primat's custom_background reads only T, t and a, and keeps the standard neutrino "
             "temperature in its weak rates. Its abundances for this model will differ from ours.",

@@ -1,6 +1,7 @@
 """Figures of the predictions themselves. They need no scan."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,16 +11,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rayscan.background.gas import PHOTON_ENERGY
 from rayscan.common.errors import InputError
 from rayscan.likelihood.measurements import measured_abundances
-from rayscan.models.parameters import M_CHI
+from rayscan.models.mediators import FLAGS, flag_names
+from rayscan.models.parameters import M_CHI, UNIVERSAL
 from rayscan.models.sectors import dark_photon
 from rayscan.models.species import SPINS
-from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, styled
+from rayscan.plots.canvas import (
+    MASS_LABEL,
+    figure_of,
+    literal,
+    mass_axis,
+    new_axes,
+    record,
+    styled,
+    symbol,
+)
 
 _RATIO_COLOURS = ("#d62728", "#f28e1c", "#2ca02c", "#1f77b4", "#7b3294")
 _PANELS = {"d_h": (r"$10^5\;\mathrm{D/H}$", 1e5), "y_p": (r"$\mathrm{Y_P}$", 1.0)}
-_SUPERSCRIPTS = str.maketrans({"³": "$^3$", "⁴": "$^4$", "⁷": "$^7$", "γ": r"$\gamma$"})
+_TITLE_WIDTH = 62  # characters
+_SUPERSCRIPTS = str.maketrans(
+    {"³": "$^3$", "⁴": "$^4$", "⁶": "$^6$", "⁷": "$^7$", "⁸": "$^8$", "γ": r"$\gamma$"}
+)
 
 
 @styled
@@ -63,6 +78,7 @@ def abundances(
     panels[0].set_title(SPINS[models[0].species[0].spin].label, loc="left", fontsize=11)
     baryons = results[0]["omega_b_h2"].item()
     panels[1].set_title(rf"$\Omega_b h^2 = {baryons:g}$", loc="right", fontsize=11)
+    record(figure_of(panels[0]), results[0].attrs)
     return figure_of(panels[0])
 
 
@@ -95,17 +111,22 @@ def error_budget(budget: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figu
 
 @styled
 def history(history: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
-    """The result of `rayscan.history` on two axes: temperatures, and abundances, against time."""
+    """The result of `rayscan.history` on two axes: temperatures, and abundances, against time.
+
+    A mediator shows as the temperature of photons with its energy density.
+    """
     thermal, nuclear = _two(axes)
     time = history["time"].values
     thermal.loglog(time, history["t_gamma"], color="#c0392b", label=r"$T_\gamma$")
     thermal.loglog(time, history["t_nu"], color="#1565c0", ls="dashed", label=r"$T_\nu$")
     thermal.set(ylabel="temperature [MeV]", xlim=time[[0, -1]])
+    inset = thermal.inset_axes((0.15, 0.09, 0.36, 0.3))
+    inset.semilogx(time, history["t_nu"] / history["t_gamma"], color="0.2", lw=1)
+    inset.set_ylabel(r"$T_\nu/T_\gamma$", fontsize=9, labelpad=1)
+    inset.tick_params(labelsize=8, pad=2)
+    if history["mediator_density"].any():
+        _draw_mediator(thermal, history)
     thermal.legend(loc="upper right")
-    ratio = thermal.inset_axes((0.15, 0.09, 0.36, 0.3))
-    ratio.semilogx(time, history["t_nu"] / history["t_gamma"], color="0.2", lw=1)
-    ratio.set_ylabel(r"$T_\nu/T_\gamma$", fontsize=9, labelpad=1)
-    ratio.tick_params(labelsize=8, pad=2)
 
     for name in history["nuclide"].values:
         amount = history["abundance"].sel(nuclide=name)
@@ -118,6 +139,18 @@ def history(history: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
     return figure_of(thermal)
 
 
+def _draw_mediator(ax: Axes, history: xr.Dataset) -> None:
+    """Its energy density and the neutrinos' chemical potential, as energies beside Tγ and Tν."""
+    time, limits = history["time"].values, ax.get_ylim()
+    photon_like = (history["mediator_density"] / PHOTON_ENERGY) ** 0.25
+    ax.loglog(time, photon_like, color="#2ca02c", label=r"$(15\rho_X/\pi^2)^{1/4}$")
+    for sign, style, label in ((-1, "dotted", r"$-\mu_\nu$"), (1, "dashdot", r"$\mu_\nu$")):
+        potential = sign * history["mu_nu"].where(abs(history["mu_nu"]) > 1e-3 * history["t_nu"])
+        if potential.max() > limits[0]:
+            ax.loglog(time, potential.where(potential > 0), color="#7b3294", ls=style, label=label)
+    ax.set(ylabel="temperature or energy [MeV]", ylim=(limits[0] / 30, limits[1]))
+
+
 def _two(axes: Sequence[Axes] | None) -> list[Axes]:
     if axes is None:
         return new_axes(2)
@@ -127,8 +160,19 @@ def _two(axes: Sequence[Axes] | None) -> list[Axes]:
 
 
 def _name_point(panels: Sequence[Axes], point: xr.Dataset) -> None:
-    panels[0].set_title(literal(point.attrs["model"]), loc="left", fontsize=11)
-    parts = [rf"$\Delta N_\nu = {point['delta_n_nu'].item():g}$"]
-    if math.isfinite(m_chi := point["m_chi"].item()):
-        parts.insert(0, rf"$m_\chi = {m_chi:g}$ MeV")
-    panels[1].set_title(",  ".join(parts), loc="right", fontsize=11)
+    """Title the panels with the model and its parameters, and caption them with the physics."""
+    values = [
+        _value(str(name), x) for name, x in point.coords.items() if not x.ndim and np.isfinite(x)
+    ]
+    model = textwrap.fill(point.attrs["model"], _TITLE_WIDTH)
+    lines = [",  ".join(values[first : first + 3]) for first in range(0, len(values), 3)]
+    panels[0].set_title(literal(model), loc="left", fontsize=11)
+    panels[1].set_title("\n".join(lines), loc="right", fontsize=11)
+    flags = flag_names(int(point.get("flags", 0)))
+    record(figure_of(panels[0]), point.attrs, [f"{x}: {FLAGS[x].rstrip('.')}" for x in flags])
+
+
+def _value(name: str, value: xr.DataArray) -> str:
+    label = symbol(UNIVERSAL[name]) if name in UNIVERSAL else literal(name)
+    unit = value.attrs["units"]
+    return f"{label} = {value.item():g}" + (f" {unit}" if unit != "1" else "")

@@ -1,4 +1,4 @@
-"""Predictions, error budgets and thermal histories as tables."""
+"""Predictions and error budgets as tables."""
 
 import numpy as np
 import xarray as xr
@@ -22,9 +22,6 @@ _FIRST = (
     "omega_b_h2",
     *PREDICTIONS,
 )
-
-# primat's custom_background finds its three columns by these names, and ignores the others.
-_HISTORY_COLUMNS = {"time": "t", "t_gamma": "T", "t_nu": "T_nu", "hubble": "H", "scale_factor": "a"}
 
 
 def prediction_report(point: xr.Dataset) -> Report:
@@ -57,13 +54,6 @@ def budget_report(budget: xr.Dataset) -> Report:
     header = ["raised by 1σ", "shift of Y_P", "% of measured", "shift of D/H", "% of measured"]
     rows = [[str(row["source"]), *(f"{row[name]:+.3g}" for name in columns)] for row in records]
     return Report(records, [header, *rows], _about(budget))
-
-
-def history_table(history: xr.Dataset) -> str:
-    """t [s], Tγ and Tν [MeV], H [1/s] and a, separated by tabs, under one header line."""
-    rows = np.column_stack([history[name] for name in _HISTORY_COLUMNS])
-    lines = ["\t".join(f"{value:.11e}" for value in row) for row in rows]
-    return "\n".join(["\t".join(_HISTORY_COLUMNS.values()), *lines, ""])
 
 
 def _about(point: xr.Dataset) -> list[str]:

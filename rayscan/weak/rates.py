@@ -26,7 +26,7 @@ T_RECOIL = 10.0
 _HARDEST_RECOIL = 120 / M_ELECTRON
 
 Occupation = tuple[Floats | float, Floats | float, Floats | float]
-"""f, f′ and f″ at each `neutrino_energy`. Where that is negative, f is 1 less the antiparticle's."""
+"""f, f′ and f″ at each `neutrino_energy`. Where that is negative, f is 1 − the antiparticle's."""
 
 
 class Corrections(NamedTuple):

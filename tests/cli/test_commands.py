@@ -125,7 +125,7 @@ def test_history_writes_a_table_and_warns_of_what_primat_ignores(tmp_path):
     result = cli("history", "--spin", "dirac", "--m-chi", 3, "-o", tmp_path / "history.tsv")
     assert "standard neutrino temperature" in result.stderr
     table = pd.read_csv(tmp_path / "history.tsv", sep="\t")
-    assert list(table) == ["t", "T", "T_nu", "H", "a"]
+    assert list(table)[:7] == ["t", "T", "T_nu", "H", "a", "mu_nu", "rho_X"]
     assert (table["T"].max(), table["T"].min()) == pytest.approx((50, 0.001))
     np.testing.assert_allclose(
         table.a, rayscan.history(rayscan.dark_photon("dirac"), 3).scale_factor
