@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rayscan.predictions.budget import error_budget
     from rayscan.predictions.history import history
     from rayscan.predictions.points import predict
+    from rayscan.reports.bbn_tables import write_bbn_table
     from rayscan.scans.files import read_models
     from rayscan.scans.launch import resume, scan
     from rayscan.scans.opening import open_scan
@@ -50,6 +51,7 @@ __all__ = [
     "reproduce",
     "resume",
     "scan",
+    "write_bbn_table",
 ]
 
 _HOMES = {
@@ -62,6 +64,7 @@ _HOMES = {
     "predictions.budget": ("error_budget",),
     "predictions.history": ("history",),
     "predictions.points": ("predict",),
+    "reports.bbn_tables": ("write_bbn_table",),
     "scans.files": ("read_models",),
     "scans.launch": ("resume", "scan"),
     "scans.opening": ("open_scan",),

@@ -57,8 +57,8 @@ class Abundances(Theory):
         return __version__
 
     def get_requirements(self) -> list[str]:
-        parameters = self.predictor.parameters
-        return ["ombh2", *(name for name in parameters if parameters[name].default is None)]
+        predictor = self.predictor
+        return ["ombh2", *(name for name in predictor.parameters if name not in predictor.defaults)]
 
     def get_can_support_params(self) -> list[str]:
         return [name for name in self.predictor.parameters if name != BARYON_DENSITY.name]

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -60,12 +60,19 @@ def _point(
     return Point(sector, options | values)
 
 
-def takes_point(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `_point` in place of its first argument."""
-    shared = inspect.signature(_point).parameters
+def takes_point(
+    command: Callable[..., None], without: Collection[str] = (), spin: str | None = None
+) -> Callable[..., None]:
+    """Give a command the options of `_point` in place of its first argument.
+
+    `without` lists those that it lacks, and `spin` holds if no option speaks of a model.
+    """
+    shared = {x: p for x, p in inspect.signature(_point).parameters.items() if x not in without}
     _, *own = inspect.signature(command).parameters.values()
 
     def run(**options: Any) -> None:
+        if all(options[name] is None for name in ("spin", "mass_ratio", "config", "m_chi")):
+            options["spin"] = spin
         command(_point(**{name: options.pop(name) for name in shared}), **options)
 
     parameters = [*shared.values(), *(x.replace(kind=x.KEYWORD_ONLY) for x in own)]

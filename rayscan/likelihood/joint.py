@@ -12,8 +12,6 @@ from rayscan.likelihood.helium import mass_fraction, mass_fraction_slope
 from rayscan.likelihood.measurements import Measurement
 from rayscan.predictions.variables import ABUNDANCES, covariance_name
 
-NEEDS = ("n_eff", "y_p", "d_h", "sigma_y_p", "sigma_d_h", "cov_y_p_d_h")
-
 
 class Likelihood:
     """Independent measurements, plus one theory error that those which take it share.

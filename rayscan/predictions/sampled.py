@@ -23,13 +23,12 @@ _CUT = "They get no likelihood, which cuts the posterior as a prior would: no da
 
 
 class Predictor:
-    """One model with its physics, at any values of its parameters."""
+    """One model with its physics, at any values of its parameters. `fixed` adds defaults."""
 
-    def __init__(self, model: DarkSector, physics: Physics) -> None:
+    def __init__(self, model: DarkSector, physics: Physics, fixed: Mapping[str, float]) -> None:
         self.model, self.physics, self.parameters = model, physics, model.parameters
-        self._defaults: dict[str, Any] = {
-            name: p.default for name, p in self.parameters.items() if p.default is not None
-        }
+        defaults = {name: fixed.get(name, p.default) for name, p in self.parameters.items()}
+        self.defaults: dict[str, Any] = {name: x for name, x in defaults.items() if x is not None}
         self._solver = Solver(model, physics)
         self._said: set[object] = set()
         warm_up([model])  # before a pool of processes would each compile the kernels
@@ -49,7 +48,7 @@ class Predictor:
         return {name: column.reshape(arrays[0].shape)[()] for name, column in results.items()}
 
     def _complete(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        values = self._defaults.copy()
+        values = self.defaults.copy()
         for name, value in given.items():
             if name in self.parameters:
                 values[name] = float(value) if type(value) is int else value

@@ -67,8 +67,8 @@ def log_likelihood(
     """The function that gives −χ²/2 for a model's parameters, whose arrays broadcast.
 
     Nothing is profiled: `omega_b_h2` is a parameter like the others, with `predict`'s default.
-    `config` is a scan file. It may define data sets, the physics, and the model, which `model`
-    names if there are several. The other arguments are those of `predict`, and overrule the file.
+    `config` is a scan file. It may give data sets, physics, fixed values, and the model, which
+    `model` names if there are several. The other arguments are `predict`'s, and overrule it.
     """
     settings = read_settings({} if config is None else config)
     physics = given(rates=rates, tau_n=tau_n, sigma_tau_n=sigma_tau_n, network=network)
@@ -88,7 +88,9 @@ def predictor_for(
     elif model is None:
         choice = f"Name one of {', '.join(models)}" if models else "Give one, or a config with one"
         raise InputError(f"There is no single model. {choice}.")
-    return Predictor(as_model(model), Physics.parse(dict(settings.physics) | dict(physics)))
+    sector = as_model(model)
+    chosen = Physics.parse(dict(settings.physics) | dict(physics)) if physics else settings.physics
+    return Predictor(sector, chosen, settings.fixed_values(sector))
 
 
 def checked_likelihood(settings: Settings, data: str) -> Likelihood:
