@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rayscan.models.sectors import DarkSector, dark_photon
     from rayscan.models.species import Species
     from rayscan.paper.reproduction import reproduce
+    from rayscan.predictions.abundances import abundances
     from rayscan.predictions.budget import error_budget
     from rayscan.predictions.history import history
     from rayscan.predictions.points import predict
@@ -36,6 +37,7 @@ __all__ = [
     "RayscanWarning",
     "Species",
     "__version__",
+    "abundances",
     "bessel_series",
     "curves",
     "dark_photon",
@@ -61,6 +63,7 @@ _HOMES = {
     "models.sectors": ("DarkSector", "dark_photon"),
     "models.species": ("Species",),
     "paper.reproduction": ("reproduce",),
+    "predictions.abundances": ("abundances",),
     "predictions.budget": ("error_budget",),
     "predictions.history": ("history",),
     "predictions.points": ("predict",),

@@ -42,7 +42,9 @@ def main() -> None:
                 ours = rayscan.predict(model, delta_n_nu=delta_n_nu, omega_b_h2=omega, **parameters)
                 theirs = helium_of_class(table, ours.n_eff.item(), omega)
                 errors.append(theirs / mass_fraction(ours.y_p.item()) - 1)
-                print(f"{model.name:40} N_eff {ours.n_eff:.3f}  YHe {theirs:.6f}  {errors[-1]:+.1e}")
+                print(
+                    f"{model.name:40} N_eff {ours.n_eff:.3f}  YHe {theirs:.6f}  {errors[-1]:+.1e}"
+                )
     if not all(abs(error) < TOLERANCE for error in errors):
         sys.exit(f"CLASS differs from rayscan by more than {TOLERANCE:g}.")
 

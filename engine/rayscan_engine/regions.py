@@ -75,9 +75,7 @@ def _links(patches: Patches, facets: Facets, radius: Floats) -> tuple[Ints, Ints
         for u, step in ((-1, -1), (1, side[:, [axis]])):
             neighbour = index.find(corner + step * np.eye(2, dtype=int)[axis])
             crossed = (form.profile(u)[0] <= threshold).any(axis=1)
-            own = np.flatnonzero(
-                crossed & (neighbour >= 0) & (size[neighbour] >= size)
-            )
+            own = np.flatnonzero(crossed & (neighbour >= 0) & (size[neighbour] >= size))
             pairs.append([own, neighbour[own]])
     first, second = np.hstack(pairs)
     return first, second

@@ -10,8 +10,8 @@ from rayscan_engine.extremes import Extreme, lowest
 from rayscan_engine.lattice import Floats
 from rayscan_engine.mesh import Mesh
 from rayscan_engine.patches import Patches
-from rayscan_engine.tiles import Facets
 from rayscan_engine.regions import Part, Reach, find_parts
+from rayscan_engine.tiles import Facets
 
 _USUAL_LEVELS = 6.5  # levels up to this share one cover
 _BEND = 0.03  # of a facet in a cover, at most, unless its spread is greater

@@ -86,9 +86,11 @@ def takes_point(
 @takes_point
 def predict(point: Point, format: o.Format = "text") -> None:
     """Print N_eff, the abundances and their errors at one point."""
+    from rayscan.predictions.points import prediction
+    from rayscan.predictions.requests import Request
     from rayscan.reports.predictions import prediction_report
 
-    o.show(prediction_report(point.compute(rayscan.predict)), format)
+    o.show(prediction_report(prediction(Request.of(*point))), format)
 
 
 @commands.command()

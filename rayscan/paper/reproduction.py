@@ -24,7 +24,7 @@ from rayscan.scans.box import PAPERS_PLANE
 from rayscan.scans.launch import resume, scan
 from rayscan.scans.model_tables import model_table
 from rayscan.scans.record import Record, store_errors
-from rayscan.scans.runner import DEFAULT_TIMEOUT
+from rayscan.scans.resources import DEFAULT_TIMEOUT
 from rayscan.scans.settings import Settings
 from rayscan_stores import read_attributes
 

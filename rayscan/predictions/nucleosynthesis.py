@@ -19,17 +19,9 @@ from rayscan.network.ensemble import (
 )
 from rayscan.network.nuclides import NETWORKS, NUCLIDES, Network
 from rayscan.network.rates import nuclear_rates
+from rayscan.predictions.baryons import BARYON_MASS
 from rayscan.predictions.physics import Physics
 from rayscan.predictions.variables import ABUNDANCES, covariance_name
-
-# Ω_b h² counts the mass of today's atoms, of which helium holds this fraction of the nucleons.
-_HELIUM = 0.247
-_BARYON_MASS = (1 - _HELIUM) * NUCLIDES["p"].atomic_mass + _HELIUM * NUCLIDES["⁴He"].atomic_mass / 4
-
-_COVARIANCES = [
-    (covariance_name(x, y), i, j)
-    for (i, x), (j, y) in itertools.combinations_with_replacement(enumerate(ABUNDANCES), 2)
-]
 
 _BARYON_TOLERANCE = 1e-9
 _DEUTERIUM_TOLERANCE = 1e-4
@@ -111,7 +103,7 @@ def shifts(values: Floats) -> Floats:
 @functools.cache
 def baryon_density(halvings: int) -> Floats:
     """n_B [1/cm³] at the nodes, for Ω_b h² = 1 and a = T_CMB / Tγ."""
-    today = CRITICAL_DENSITY_OVER_H2 / _BARYON_MASS / HBAR_C**3
+    today = CRITICAL_DENSITY_OVER_H2 / BARYON_MASS / HBAR_C**3
     return today * (temperature_grid(halvings).temperature / T_CMB) ** 3
 
 

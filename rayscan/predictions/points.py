@@ -11,6 +11,7 @@ from rayscan.models.constants import OMEGA_B_H2, SIGMA_TAU_N, TAU_N
 from rayscan.models.parameters import BARYON_DENSITY
 from rayscan.models.sectors import DarkSector
 from rayscan.network.rate_sets import DEFAULT_RATES
+from rayscan.predictions.labelled import Labelled, Variable
 from rayscan.predictions.physics import DEFAULT_NETWORK
 from rayscan.predictions.requests import Request
 from rayscan.predictions.solver import Solver, SolverError, warm_up
@@ -46,7 +47,11 @@ def predict(
     """
     arguments = dict(locals())
     del arguments["pointwise"]
-    request = Request.of(**arguments)
+    return prediction(Request.of(**arguments), pointwise=pointwise).dataset()
+
+
+def prediction(request: Request, *, pointwise: bool = False) -> Labelled:
+    """What `predict` makes its dataset of."""
     sizes = {name: len(values) for name, values in request.values.items() if values.ndim}
     if pointwise and len(set(sizes.values())) > 1:
         lengths = ", ".join(f"{name} has {size}" for name, size in sizes.items())
@@ -62,11 +67,11 @@ def predict(
     values = solve_all(request, dict(zip(points, columns, strict=True)), baryons)
 
     variables = {}
-    listed = predicted(request.physics, flagged=bool(model.mediator), all_errors=True)
+    listed = predicted(request.physics, flagged=bool(request.model.mediator), all_errors=True)
     for name, attributes in listed.items():
         dims = [x for x in sizes if not (x == BARYON_DENSITY.name and name in WITHOUT_BARYONS)]
-        variables[name] = (dims, values[name].reshape([sizes[dim] for dim in dims]), attributes)
-    return request.labelled(variables, {}, values["flags"], "point" if pointwise else None)
+        variables[name] = Variable(dims, values[name].reshape([sizes[x] for x in dims]), attributes)
+    return request.parts(variables, {}, values["flags"], "point" if pointwise else None)
 
 
 def solve_all(request: Request, points: dict[str, Floats], baryons: Floats) -> dict[str, Floats]:

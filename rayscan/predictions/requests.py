@@ -15,6 +15,7 @@ from rayscan.models import domain
 from rayscan.models.mediators import FLAGS, flag_names
 from rayscan.models.parameters import BARYON_DENSITY, M_CHI, XI_NU, Parameter
 from rayscan.models.sectors import DarkSector
+from rayscan.predictions.labelled import Labelled, Variable
 from rayscan.predictions.physics import Physics
 from rayscan.predictions.solver import Solution, Solver, SolverError, warm_up
 from rayscan.predictions.variables import predicted
@@ -66,22 +67,35 @@ class Request(NamedTuple):
         )
         return f"No result at {place}: {reason}. Leave that point out."
 
-    def labelled(
-        self, variables: dict, coords: dict, flags: ArrayLike, dimension: str | None = None
-    ) -> "xr.Dataset":
-        """A dataset that records what it is for. Arrays lie along `dimension`, or each its own."""
-        import xarray as xr
+    def labelled(self, variables: dict, coords: dict, flags: ArrayLike) -> "xr.Dataset":
+        """A dataset that records what it is for."""
+        return self.parts(variables, coords, flags).dataset()
 
+    def parts(
+        self, variables: dict, coords: dict, flags: ArrayLike, dimension: str | None = None
+    ) -> Labelled:
+        """The parts of that dataset. Arrays of parameters lie along `dimension`, or their own."""
         warn_of_flags(flags)
         if self.model.mediator and "flags" not in variables:
             attributes = predicted(self.physics, flagged=True)["flags"]
-            variables = variables | {"flags": ((), np.int8(flags), attributes)}  # type: ignore[arg-type]
+            variables = variables | {"flags": Variable((), np.array(flags, np.int8), attributes)}
+        known = self.parameters
         parameters = {
-            name: ([dimension or name] * x.ndim, x, self.parameters[name].attributes)
+            name: Variable([dimension or name] * x.ndim, x, known[name].attributes)
             for name, x in self.values.items()
         }
         about = {"model": self.model.name, **self.physics.attributes}
-        return xr.Dataset(variables, coords | parameters, about)
+        return Labelled(variables, coords | parameters, about)
+
+
+def one_dimensional(parameter: Parameter, values: ArrayLike) -> Floats:
+    """The values of a parameter, if they are one number or a 1-D array, and all supported."""
+    array = parameter.check(values)
+    if array.ndim > 1 or not array.size:
+        raise InputError(
+            f"{parameter.name} has the shape {array.shape}. Give a number, or a 1-D array of some."
+        )
+    return array
 
 
 def checked_values(model: DarkSector, values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
@@ -92,11 +106,7 @@ def checked_values(model: DarkSector, values: Mapping[str, ArrayLike]) -> dict[s
     checked = {}
     for name, parameter in known.items():
         if name in values:
-            checked[name] = array = parameter.check(values[name])
-            if array.ndim > 1 or not array.size:
-                raise InputError(
-                    f"{name} has the shape {array.shape}. Give a number, or a 1-D array of some."
-                )
+            checked[name] = one_dimensional(parameter, values[name])
         elif name not in model.parameters:
             checked[name] = np.array(np.inf)
         elif parameter.default is None:
@@ -113,4 +123,4 @@ def checked_values(model: DarkSector, values: Mapping[str, ArrayLike]) -> dict[s
 def warn_of_flags(flags: ArrayLike) -> None:
     """Say which approximations fail at any of the points that have these flags."""
     for name in flag_names(int(np.bitwise_or.reduce(flags, axis=None))):
-        warnings.warn(f"{name}: {FLAGS[name]}", RayscanWarning, stacklevel=4)
+        warnings.warn(f"{name}: {FLAGS[name]}", RayscanWarning, stacklevel=5)

@@ -1,15 +1,18 @@
 """Predictions and error budgets as tables."""
 
-import numpy as np
-import xarray as xr
+from typing import TYPE_CHECKING
 
-from rayscan.likelihood.measurements import measured_abundances
+import numpy as np
+
 from rayscan.models.mediators import FLAGS, flag_names
 from rayscan.models.parameters import UNIVERSAL
+from rayscan.predictions.labelled import Labelled
 from rayscan.predictions.physics import physics_in_words
 from rayscan.predictions.variables import PREDICTIONS
 from rayscan.reports.formats import Report
-from rayscan.reports.results import physics_of
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # Programs may read these columns by position.
 _FIRST = (
@@ -24,22 +27,26 @@ _FIRST = (
 )
 
 
-def prediction_report(point: xr.Dataset) -> Report:
+def prediction_report(point: Labelled) -> Report:
     """One point: a single record, shown as a list."""
-    values = {**point.attrs, **{name: x.item() for name, x in point.variables.items()}}
+    variables = point.data_vars | point.coords
+    values = {**point.attrs, **{name: x.values.item() for name, x in variables.items()}}
     if "flags" in values:
         values["flags"] = " ".join(flag_names(values["flags"]))
     record = {name: values[name] for name in _FIRST if name in values} | values
     rows = [
-        [str(name), f"{x.item():.6g}", x.attrs["long_name"]]
-        for name, x in point.items()
-        if name in (*PREDICTIONS, "li6_h")
+        [name, f"{values[name]:.6g}", x.attrs["long_name"]]
+        for name, x in point.data_vars.items()
+        if name in (*PREDICTIONS, "li6_h", "sigma_he3_h", "sigma_li7_h")
     ]
     return Report([record], [["quantity", "value", "meaning"], *rows], _about(point), lone=True)
 
 
-def budget_report(budget: xr.Dataset) -> Report:
+def budget_report(budget: "xr.Dataset") -> Report:
     """Each reaction's shifts, also as fractions of the measured values (Appendix B)."""
+    from rayscan.likelihood.measurements import measured_abundances
+    from rayscan.reports.results import physics_of
+
     sources = [*budget["reaction"].values.tolist(), "all rates", "measurement"]
     columns = {}
     for name, (mean, sigma) in measured_abundances().items():
@@ -56,14 +63,16 @@ def budget_report(budget: xr.Dataset) -> Report:
     return Report(records, [header, *rows], _about(budget))
 
 
-def _about(point: xr.Dataset) -> list[str]:
+def _about(point: "Labelled | xr.Dataset") -> list[str]:
     """What the numbers are for, and the approximations that fail there."""
     values = [
-        f"{UNIVERSAL[str(name)].symbol if name in UNIVERSAL else name} = {x.item():g}"
+        f"{UNIVERSAL[str(name)].symbol if name in UNIVERSAL else name} = {x.values:g}"
         + f" {x.attrs['units']}" * (x.attrs["units"] != "1")
         for name, x in point.coords.items()
-        if not x.ndim and np.isfinite(x)
+        if not x.dims and np.isfinite(x.values)
     ]
-    flags = flag_names(int(point.get("flags", 0)))
-    about = f"{point.attrs['model']}: {', '.join([*values, physics_in_words(point.attrs)])}."
-    return [about, *(f"{name}: {FLAGS[name]}" for name in flags)]
+    flags = flag_names(int(point.data_vars["flags"].values)) if "flags" in point.data_vars else []
+    subject = point.attrs.get("model") or point.attrs["history"]
+    about = f"{subject}: {', '.join([*values, physics_in_words(point.attrs)])}."
+    caveats = [*(f"{name}: {FLAGS[name]}" for name in flags), point.attrs.get("note")]
+    return [about, *filter(None, caveats)]

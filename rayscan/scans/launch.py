@@ -20,7 +20,8 @@ from rayscan.scans.record import (
     store_errors,
     stored_predictions,
 )
-from rayscan.scans.runner import DEFAULT_TIMEOUT, Resources, run
+from rayscan.scans.resources import DEFAULT_TIMEOUT, Resources
+from rayscan.scans.runner import run
 from rayscan.scans.settings import Settings
 from rayscan_stores import create, read_attributes
 
