@@ -4,7 +4,6 @@ import atexit
 import gc
 import io
 import os
-import re
 import signal
 import sys
 import warnings
@@ -25,7 +24,6 @@ class _Group(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, command, rest = super().resolve_command(ctx, args)
         if command is not None and not isinstance(command, TyperGroup):
-            _name_single_values(command, ctx)
             _warn_of_repeats(command, rest)
         return name, command, rest
 
@@ -51,13 +49,6 @@ class _Commands(_Group):
                 place = f" ({os.fsdecode(error.filename)})" if error.filename else ""
                 _say(f"Error: {error.strerror or error}{place}. Mend that, and run this again.")
                 raise typer.Exit(1) from None
-
-
-def _name_single_values(command: Any, ctx: Any) -> None:
-    """In the help, <list[float]> would ask for a list, where the option is to be repeated."""
-    for option in command.params:
-        if option.multiple and option.metavar is None:
-            option.metavar = re.sub(r"list\[(.*)\]", r"\1", option.make_metavar(ctx))
 
 
 def _warn_of_repeats(command: Any, args: list[str]) -> None:

@@ -30,7 +30,9 @@ def regions(
     output: Output = Path("regions.pdf"),
     model: o.Model = None,
     data: o.Data = None,
-    lines: Annotated[list[str] | None, Option(help="Like --data, but drawn as lines.")] = None,
+    lines: Annotated[
+        list[str] | None, Option(metavar="<str>", help="Like --data, but drawn as lines.")
+    ] = None,
     config: o.DataConfig = None,
     shade: Annotated[
         str | None,
@@ -63,7 +65,8 @@ def abundances(
     output: Output = Path("abundances.pdf"),
     spin: Annotated[str, Option(help=o.SPIN_HELP)] = "complex-scalar",
     mass_ratio: Annotated[
-        list[float] | None, Option(help="May be repeated.  [default: 0.5, 1, 3, 10 and inf]")
+        list[float] | None,
+        Option(metavar="<float>", help="May be repeated.  [default: 0.5, 1, 3, 10 and inf]"),
     ] = None,
     omega_b_h2: o.OmegaBH2 = None,
     eta10: o.Eta10 = None,
@@ -84,7 +87,7 @@ def cross_sections(
     curves: o.Curves = None,
     overlay: Annotated[
         list[str] | None,
-        Option(help="Your own curve, as FILE or FILE:epsilon,mA,GeV. May be repeated."),
+        Option(metavar="FILE", help="Your curve, as FILE or FILE:epsilon,mA,GeV. May be repeated."),
     ] = None,
     newer: Annotated[bool, Option("--newer", help="Add experiments since the paper.")] = False,
 ) -> None:

@@ -33,12 +33,18 @@ Store = Annotated[Path, Argument(help="The scan's zarr store.", show_default=Fal
 Format = Annotated[str, Option("--format", help="text, json, csv, markdown or latex.")]
 Data = Annotated[
     list[str] | None,
-    Option("--data", help="Data sets joined by +, such as planck+bbn. May be repeated."),
+    Option(
+        "--data",
+        metavar="<str>",
+        help="Data sets joined by +, such as planck+bbn. May be repeated.",
+    ),
 ]
 DataConfig = Annotated[
     Path | None, Option("--config", help="A scan file that defines data sets of your own.")
 ]
-Depth = Annotated[int | None, Option(help="Levels of refinement, from 0 to 12.  [a new scan: 4]")]
+Depth = Annotated[
+    int | None, Option(help="Levels of refinement, from 0 to 12.  [a new scan without refine: 4]")
+]
 Tolerance = Annotated[
     float | None,
     Option(help="The numerical error to refine to, such as 0.001, in place of --depth."),

@@ -46,7 +46,8 @@ def intervals(
     data: o.Data = None,
     config: o.DataConfig = None,
     level: Annotated[
-        list[float] | None, Option(help="A Δχ². May be repeated.  [default: 1 and 4]")
+        list[float] | None,
+        Option(metavar="<float>", help="A Δχ². May be repeated.  [default: 1 and 4]"),
     ] = None,
     format: o.Format = "text",
 ) -> None:

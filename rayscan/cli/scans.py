@@ -39,10 +39,13 @@ def scan(
     store: Annotated[Path, Argument(help="The zarr store to create.")],
     spin: Annotated[
         list[str] | None,
-        Option(help=f"{o.SPIN_HELP} May be repeated. Or none, to bound delta_n_nu alone."),
+        Option(
+            metavar="<str>",
+            help=f"{o.SPIN_HELP} May be repeated. Or none, to bound delta_n_nu alone.",
+        ),
     ] = None,
     mass_ratio: Annotated[
-        list[float] | None, Option(help=f"May be repeated. {o.RATIO_HELP}")
+        list[float] | None, Option(metavar="<float>", help=f"May be repeated. {o.RATIO_HELP}")
     ] = None,
     config: Annotated[Path | None, Option(help="A scan file: see `rayscan init`.")] = None,
     data: o.Data = None,

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import rayscan
 from rayscan.background.grid import temperature_grid
-from rayscan.models.constants import M_NEUTRON, M_PROTON, OMEGA_B_H2
+from rayscan.background.history import ThermalHistory
+from rayscan.models.constants import M_ELECTRON, M_NEUTRON, M_PROTON, OMEGA_B_H2
 from rayscan.predictions.physics import Physics
 from rayscan.predictions.solver import Solver
 from rayscan.weak import rates
 from rayscan.weak.rates import Corrections
-from rayscan.weak.table import T_RECOIL, _read, weak_table
+from rayscan.weak.table import weak_rates
 
 BORN = Corrections(radiative=False, finite_mass=False)
 T_GAMMA = temperature_grid().temperature
@@ -35,32 +37,39 @@ def test_the_born_decay_integral_has_its_closed_form():
     assert rates.decay_integral(BORN) == pytest.approx(exact, rel=1e-9)
 
 
-def test_equal_temperatures_give_detailed_balance():
-    n_to_p, p_to_n = _read(weak_table(0, BORN), np.zeros_like(T_GAMMA)).T
+def rates_at(corrections, t_ratio=1.0, degeneracy=0.0, xi_nu=0.0):
+    one = np.ones_like(T_GAMMA)
+    history = ThermalHistory(0, np.log(t_ratio) * one, degeneracy * one, one, one)
+    return weak_rates(history, xi_nu, corrections)
+
+
+@pytest.mark.parametrize("xi_nu", [0, -0.7, 0.3])
+def test_equal_temperatures_give_detailed_balance(xi_nu):
+    n_to_p, p_to_n = rates_at(BORN, xi_nu=xi_nu).T
     warm = T_GAMMA > 0.3
-    boltzmann = np.exp(-(M_NEUTRON - M_PROTON) / T_GAMMA)
+    boltzmann = np.exp(-(M_NEUTRON - M_PROTON) / T_GAMMA - xi_nu)
     np.testing.assert_allclose(p_to_n[warm] / n_to_p[warm], boltzmann[warm], rtol=2e-6)
 
 
-@pytest.mark.parametrize("t_ratio", [0.2, 0.713, 1.37, 3.5])
-def test_the_table_gives_the_integrals_between_its_columns(t_ratio):
-    full = Corrections()
-    read = _read(weak_table(0, full), np.full_like(T_GAMMA, np.log(t_ratio)))
+@pytest.mark.parametrize(
+    ("t_ratio", "degeneracy", "xi_nu"),
+    [(0.1, 0, 0), (0.713, 0, 0), (1.37, 0, 1), (6, 0, 0), (0.9, -2.5, 0), (0.7, 1, 0)],
+)
+def test_the_ladder_of_energies_gives_the_integrals(t_ratio, degeneracy, xi_nu):
+    full, decoupled = Corrections(), T_GAMMA < 2
+    read = rates_at(full, t_ratio, degeneracy, xi_nu)[decoupled]
+    t_nu = t_ratio * T_GAMMA[decoupled, None] / M_ELECTRON
     for column, direction in enumerate((rates.N_TO_P, rates.P_TO_N)):
-        leptons = rates.lepton_factor(direction, T_GAMMA, full)
-        neutrinos = rates.neutrino_factor(direction, t_ratio * T_GAMMA, full)
-        direct = (leptons * neutrinos).sum(axis=1) / rates.decay_integral(full)
-        decoupled = min(2, T_RECOIL / t_ratio) > T_GAMMA
-        np.testing.assert_allclose(read[decoupled, column], direct[decoupled], rtol=2e-6, atol=1e-7)
+        energy = rates.neutrino_energy(direction)
+        f = expit(np.sign(energy) * degeneracy + direction * xi_nu - energy / t_nu)
+        occupation = f, -f * (1 - f) / t_nu, f * (1 - f) * (1 - 2 * f) / t_nu**2
+        neutrinos = rates.neutrino_factor(direction, occupation, full)
+        leptons = rates.lepton_factor(direction, T_GAMMA[decoupled], full)
+        direct = np.einsum("tne,ten->n", neutrinos, leptons) / rates.decay_integral(full)
+        np.testing.assert_allclose(read[:, column], direct, rtol=2e-6, atol=1e-7)
 
 
 def test_the_rates_are_positive_and_fall_with_the_temperature():
-    warm = _read(weak_table(0, Corrections()), np.zeros_like(T_GAMMA))[T_GAMMA > 0.1]
+    warm = rates_at(Corrections())[T_GAMMA > 0.1]
     assert (warm > 0).all()
     assert (np.diff(warm, axis=0) < 0).all()
-
-
-@pytest.mark.parametrize("t_ratio", [0.1, 6, np.nan])
-def test_the_table_is_never_extrapolated(t_ratio):
-    read = _read(weak_table(0, Corrections()), np.full_like(T_GAMMA, np.log(t_ratio)))
-    assert np.isnan(read).all()
