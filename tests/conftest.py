@@ -1,5 +1,7 @@
 import os
 import shutil
+import signal
+import threading
 
 import pytest
 from filelock import FileLock
@@ -23,6 +25,9 @@ def pytest_configure(config):
     """Keep the tests away from the user's cache, and from any cluster that they have named."""
     os.environ["RAYSCAN_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "rayscan")
     os.environ.pop("RAY_ADDRESS", None)
+    # A background job starts with SIGINT ignored, and would pass that on to the commands it runs.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

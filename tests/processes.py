@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 # Long enough for a busy machine. Only a failing test waits this long.
-DEADLINE_SECONDS = 120
+DEADLINE_SECONDS = 90
 
 
 def wait_until(condition, what):

@@ -144,7 +144,7 @@ class _Needs:
         nearest = form.least()[0][:, :1] * (1 + 1e-9) + 1e-9
         threshold = np.maximum(self._surface.least.value + level, nearest)
         doubt = np.zeros(len(threshold))
-        for axis in np.flatnonzero(self._surface.mesh.lattice.free):
+        for axis in np.flatnonzero(self._surface.mesh.lattice.free).tolist():
             for sign in (-1, 1):
                 turned = form.turned(axis, sign)
                 own = Form(*(field[:, :1] for field in turned))

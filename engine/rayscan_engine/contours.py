@@ -88,7 +88,7 @@ def _chords(patches: Patches, tiles: Tiles, threshold: float) -> _Chords:
 
     begin = np.where([True, False, True, False], in_row, in_column)
     finish = np.where([True, False, True, False], *np.roll([in_row, in_column], -1, axis=-1))
-    begin, finish = np.searchsorted(step, [begin.ravel(), finish.ravel()])
+    begin, finish = np.searchsorted(step, np.reshape([begin, finish], (2, -1)))
     count = abs(finish - begin)
     side = np.repeat(np.arange(len(count)), count)
     nth, backward = np.arange(len(side)) - (count.cumsum() - count)[side], (finish < begin)[side]

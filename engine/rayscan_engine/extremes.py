@@ -55,7 +55,7 @@ def ends(patches: Patches, facets: Facets, parts: Ints, threshold: Floats) -> li
     radius, span = np.sqrt(threshold[::-1, None]), patches.lattice.span
 
     def entries(facets: Facets, goals: Ints) -> Floats:
-        reach = radius - _EITHER_WAY * facets.bend
+        reach = radius - _EITHER_WAY * (facets.bend + patches.slack[facets.tiles.cell, None])
         return facets.form.turned(*_heading(goals[:, None])).entry(reach * abs(reach))
 
     def position(facets: Facets, goals: Ints, u: Floats) -> Floats:

@@ -27,6 +27,8 @@ _OVERSHOOT, _LAST_TERM = 1.4, 3.0
 # quadratic one.
 _CUBIC_SHARE = 1 / 3
 _NODES = np.arange(-1, 4)  # along an axis: a cell's own points, then its sibling's
+_SLACK = 0.004  # of the third differences, or 6% of the quadratic's greatest error
+_GROWTH = 2  # from one difference to the next, at most, if a kink lies within the cell
 _TILES_AT_ONCE = 64  # fits the processor's cache
 
 
@@ -36,7 +38,7 @@ def _through(count: int) -> Floats:
     return np.pad(matrix, (0, len(_NODES) - count))
 
 
-def _rivals(own: Floats, centre: Floats, x_step: Floats, y_step: Floats) -> Floats:
+def _rivals(own: np.ndarray, centre: np.ndarray, x_step: np.ndarray, y_step: np.ndarray) -> Floats:
     """From values at the 5 × 5 nodes to the powers of each rival, by [node, rival × power]."""
     signs = itertools.product((-1, 1), repeat=2)
     return np.vstack([own, *(centre + i * x_step + j * y_step for i, j in signs)]).T
@@ -58,7 +60,7 @@ _WITH_SIBLINGS, _ALONE = _interpolants()
 _SAMPLES = np.linspace(-1, 1, 5)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_SAMPLES, 4)).T
 _X_POWER, _Y_POWER = np.indices((5, 5)).reshape(2, 25, 1)
-# The Chebyshev terms on a tile, first the constant, u and v. Those past the fourth order are slight.
+# The Chebyshev terms on a tile, first the constant, u and v. Those past fourth order are slight.
 _X_TERM, _Y_TERM = np.array([(order - y, y) for order in range(5) for y in range(order + 1)]).T
 _ORDER = _X_TERM + _Y_TERM
 _BEND_SHARES = np.transpose([_X_TERM, _Y_TERM] / np.maximum(_ORDER, 1) * (_ORDER > 1))
@@ -76,14 +78,18 @@ class Patches:
         is_second = (self._centre & 2 * half > 0) | (self._centre + half == self.lattice.span)
         self._step = np.where(is_second, -half, half)
         nodes = self._centre[..., None] + (self._step * self.lattice.free)[..., None] * _NODES
-        self._points = mesh.index.find(key(nodes[:, 0, :, None], nodes[:, 1, None]))
+        points = mesh.index.find(key(nodes[:, 0, :, None], nodes[:, 1, None]))
 
         # The last row stands for points that are absent.
         missing = np.append(~np.isfinite(residuals).all(axis=1), True)
-        self._residuals = np.where(missing[:, None], 0, np.pad(residuals, [(0, 1), (0, 0)]))
-        self._alone = missing[self._points].any(axis=(1, 2))
-        self.failed = missing[self._points[:, :3, :3]].any(axis=(1, 2))
+        known = np.where(missing[:, None], 0, np.pad(residuals, [(0, 1), (0, 0)]))
+        self._values = _tamed(_tamed(known[points]).swapaxes(1, 2)).swapaxes(1, 2)
+        self._alone = np.asarray(missing[points].any(axis=(1, 2)))
+        self.failed = np.asarray(missing[points[:, :3, :3]].any(axis=(1, 2)))
         """Whether each cell has a failed point"""
+        cubic = sum(_sizes(np.diff(self._values, 3, axis=axis)) for axis in (1, 2))
+        self.slack = np.where(self._alone, 0, _SLACK * cubic)
+        """For each cell, what √χ² may be off by even where all rivals happen to agree"""
 
     def tiles(self, cells: Ints) -> Tiles:
         """These cells, whole."""
@@ -124,13 +130,31 @@ class Patches:
 
     def _expanded(self, cells: Ints, weights: Floats) -> Floats:
         """By [cell, component, rival, :], the rivals' powers times `weights[cell, power, :]`."""
-        components = self._residuals.shape[1]
-        values = self._residuals[self._points[cells].reshape(-1, 25)].swapaxes(1, 2)
+        components = self._values.shape[-1]
+        values = self._values[cells].reshape(-1, 25, components).swapaxes(1, 2)
         powers = (values.reshape(-1, 25) @ _WITH_SIBLINGS).reshape(-1, components, RIVALS * 25)
         if (alone := self._alone[cells]).any():
             powers[alone] = values[alone] @ _ALONE
         terms = powers.reshape(-1, components * RIVALS, 25) @ weights
         return terms.reshape(-1, components, RIVALS, weights.shape[-1])
+
+
+def _tamed(values: Floats) -> Floats:
+    """Values by [cell, node, other node, component], without a sudden turn at the last node.
+
+    A fourth difference far above the lower ones comes from a kink beyond the cell, and says nothing
+    of the cell itself. Kinks arise wherever a profiled parameter meets the end of its range.
+    """
+    differences = [np.diff(values[:, : order + 1], order, axis=1) for order in (2, 3, 4)]
+    second, third, fourth = map(_sizes, differences)
+    excess = np.maximum(1 - _GROWTH * np.maximum(second, third) / (fourth + 1e-100), 0)
+    values[:, -1] -= excess[:, None, None] * differences[-1][:, 0]
+    return values
+
+
+def _sizes(values: Floats) -> Floats:
+    """The longest of the vectors by [cell, :, :, component] in each cell."""
+    return np.sqrt(np.einsum("cijk,cijk->cij", values, values).max(axis=(1, 2)))
 
 
 def _powers(t: Floats) -> Floats:

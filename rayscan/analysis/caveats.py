@@ -143,12 +143,9 @@ def _box_edges(region: Region, places: list[Floats]) -> Iterator[Finding]:
 
 def _is_falling(fit: Fit, place: Floats, side: int, end: int) -> bool:
     """Whether a place lies on that end of the box, on a slope that leads out."""
-    if place[side] != end:
-        return False
-    step = 1e-3
-    inner = place + (np.arange(2) == side) * (step if end == LOW else -step)
-    rise = np.diff(fit.surface.chi2(np.array([place, inner]))).item()
-    return rise / (step * fit.box.refined[side].bends) > _FLAT
+    inwards = 1 if end == LOW else -1
+    bends = fit.box.refined[side].bends
+    return place[side] == end and inwards * fit.slope(place, side) / bends > _FLAT
 
 
 def _profile_edges(

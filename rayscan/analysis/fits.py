@@ -18,6 +18,7 @@ from rayscan_engine.mesh import IncompleteMesh, Mesh
 from rayscan_engine.surface import Part, Reach, Surface
 
 LOW, HIGH = 0, 1
+_STEP = 1e-4  # in the unit square
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,11 @@ class Fit:
         chi2 = self.surface.chi2(self.box.places(values))
         return np.maximum(chi2 - self.surface.minimum.chi2, 0).reshape([len(x) for x in values])
 
+    def slope(self, place: Floats, side: int) -> float:
+        """The derivative of χ² along a side of the unit square."""
+        around = np.clip(place + np.outer([-_STEP, _STEP], np.arange(2) == side), 0, 1)
+        return (np.diff(self.surface.chi2(around)) / np.diff(around[:, side])).item()
+
     def region(self, level: float) -> "Region":
         """Where Δχ² is at most `level`."""
         if level not in self._regions:
@@ -152,14 +158,24 @@ class Region:
     def bound(self, side: int, end: int) -> tuple[float, float]:
         """The parameter's outermost value there, and its numerical error."""
         axis, reach = self.fit.box.refined[side], self.reach(side, end)
-        value = float(axis.value(reach.place[side]))
-        return value, reach.error * axis.width * (value if axis.parameter.logarithmic else 1)
+        value, error = float(axis.value(reach.place[side])), reach.error
+        if not self.is_cut(side, end):
+            error += self._between_nodes(reach.place, side)
+        return value, error * axis.width * (value if axis.parameter.logarithmic else 1)
+
+    def _between_nodes(self, place: Floats, side: int) -> float:
+        """How far the interpolation along profiled parameters may move an end that lies there."""
+        fit = self.fit
+        cells = fit.mesh.locate(np.array([place, fit.surface.minimum.place]))
+        doubt = np.nanmax(fit.profile.error.sum(axis=1)[fit.mesh.points[cells]], initial=0)
+        slope = abs(fit.slope(place, side))
+        return min(doubt / slope, fit.mesh.size[cells[0], side]) if slope > 0 else 0.0
 
     @functools.cached_property
     def cells(self) -> np.ndarray:
         """Which cells of the mesh it enters, or may enter beside points that have no result."""
         fit = self.fit
-        entered = (fit.delta_chi2[fit.mesh.points] <= self.level).any(axis=(1, 2))
+        entered = np.asarray((fit.delta_chi2[fit.mesh.points] <= self.level).any(axis=(1, 2)))
         for part in self.parts:
             entered[part.cells] = True
         return entered

@@ -26,7 +26,7 @@ def selected_models(scan: xr.Dataset, record: Record) -> dict[str, ModelPoints]:
         scan = scan[[name for name in wanted if name in scan.variables]].compute()
     nodes = Nodes(box.axes, {name: np.atleast_1d(scan[name].values) for name in box.nodes.values})
     columns = {
-        name: x.transpose("point", *box.nodes.values, missing_dims="ignore").values
+        str(name): x.transpose("point", *box.nodes.values, missing_dims="ignore").values
         for name, x in scan.variables.items()
         if "point" in x.dims and name != "model"
     }

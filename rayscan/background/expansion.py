@@ -10,8 +10,9 @@ import numpy as np
 from rayscan.background import baths, evolution
 from rayscan.background.collisions import annihilators, transfer_coefficients
 from rayscan.background.equations import Sector
+from rayscan.background.even_grid import even_grid, resampled
 from rayscan.background.evolution import Plasma, Run, evolve
-from rayscan.background.grid import T_END, T_START, Grid, even_grid, resampled, temperature_grid
+from rayscan.background.grid import T_END, T_START, Grid, temperature_grid
 from rayscan.background.history import ThermalHistory
 from rayscan.background.mediator import spectrum_of
 from rayscan.background.n_eff import asymmetry_flavours, n_eff

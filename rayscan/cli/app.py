@@ -24,7 +24,7 @@ class _Group(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, command, rest = super().resolve_command(ctx, args)
         if command is not None and not isinstance(command, TyperGroup):
-            _warn_of_repeats(command, rest)
+            _warn_of_repeats(command, rest, ctx)
         return name, command, rest
 
 
@@ -51,9 +51,9 @@ class _Commands(_Group):
                 raise typer.Exit(1) from None
 
 
-def _warn_of_repeats(command: Any, args: list[str]) -> None:
+def _warn_of_repeats(command: Any, args: list[str], parent: Any) -> None:
     """An option that takes one value keeps the last, where people expect a result for each."""
-    parser = command.make_parser(command.context_class(command, resilient_parsing=True))
+    parser = command.make_parser(command.context_class(command, parent, resilient_parsing=True))
     values, _, given = parser.parse_args(list(args))
     for option, count in Counter(given).items():
         if count > 1 and isinstance(last := values[option.name], str):
@@ -112,7 +112,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
     # No command needs dask, but xarray imports it wherever it can, and SciPy with it.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    if "xarray" not in sys.modules:
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     # Nearly all objects come from imports and live to the end, so collecting them is time lost.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -19,8 +19,8 @@ def bbn_table(
     output: Annotated[Path, Option("--output", "-o", help="The file to write.")],
     format: Annotated[str, Option(help="camb, which MontePython reads too, or class.")] = "camb",
 ) -> None:
-    """Write helium and D/H by baryon density and N_eff, for CAMB, MontePython or CLASS.
+    """Write a BBN table for CAMB, MontePython or CLASS.
 
-    Without a model it is for standard cosmology.
+    It has helium and D/H by baryon density and N_eff. Without a model it is for standard cosmology.
     """
     rayscan.write_bbn_table(output, point.model, format, **point.options)

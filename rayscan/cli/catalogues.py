@@ -26,7 +26,7 @@ curve_commands = Typer(help="Other people's experimental curves.", no_args_is_he
 
 @commands.command("list")
 def list_built_ins(format: o.Format = "text") -> None:
-    """List the spins, mediators, parameters, data sets, rate sets and networks."""
+    """List the built-in particles, parameters, data and rates."""
     from rayscan.reports.formats import Report
 
     entries = [*_models(), *_data_and_rates()]

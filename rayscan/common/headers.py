@@ -15,7 +15,8 @@ _LONGEST_NAME = 200
 _LABEL = re.compile(r"^\s*(?:columns?|fields?)\s*[:=]", re.IGNORECASE)
 _GROUP = re.compile(r"\[[^\[\]]{0,80}\]|\([^()]{0,80}\)|\$[^$]{0,80}\$")
 _GAP_BEFORE_UNIT = re.compile(
-    r"(?<=[^\s,;|])(?: / | +(?=[\[(/]|in (?:1/)?[sK]\b|(?:in )?(?:[kMGT]?eV|cm\^?[2²]|[pf]b)\b))(?:in )?"
+    r"(?<=[^\s,;|])(?: / | +(?=[\[(/]|"
+    r"in (?:1/)?[sK]\b|(?:in )?(?:[kMGT]?eV|cm\^?[2²]|[pf]b)\b))(?:in )?"
 )
 _NUMBERING = re.compile(r"^(?:\d+[:.)]|\[\d+\])\s*(?=\D)")
 _BRACKETED = re.compile(r"(.*?)\s*(?<![\^_])(?:\[(.*)\]|\((.*)\))[\s$]*")

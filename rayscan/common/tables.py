@@ -170,7 +170,7 @@ def _without_comment_mark(line: str) -> str:
 def _sample(rows: list[str]) -> list[str]:
     rows = rows[:_SAMPLE_LINES]
     count = np.searchsorted(np.cumsum([len(row) for row in rows]), _SAMPLE_CHARACTERS)
-    return rows[: max(count, 10)]
+    return rows[: max(int(count), 10)]
 
 
 def _layout(sample: list[str]) -> tuple[str, Shape]:

@@ -187,7 +187,7 @@ def _interpolation_error(series: Floats, t: Floats, residuals: Floats) -> Floats
     return errors
 
 
-def _along(axis: int, matrix: Floats, values: Floats) -> Floats:
+def _along(axis: int, matrix: np.ndarray, values: Floats) -> Floats:
     return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
 
 

@@ -118,8 +118,7 @@ def _shape_caveats(offsets: Floats, weights: Floats) -> list[str]:
             "it for longer, or raise burn_in."
         ]
     # Each observable alone, and each at fixed values of those before it, to show curved ridges.
-    white = np.linalg.qr(scaled * np.sqrt(weights)[:, None], mode="r")
-    white = scaled @ np.linalg.pinv(white)
+    white = scaled @ np.linalg.pinv(np.linalg.qr(scaled * np.sqrt(weights)[:, None]).R)
     skewness = max(
         abs(weights @ scaled**3).max(),
         abs(np.einsum("n,ni,nj,nk->ijk", weights, white, white, white)).max(),

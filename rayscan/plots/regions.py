@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -129,7 +130,7 @@ def _draw_plane(
         keys.append(Patch(color=colours[0], lw=0, label=layer.label))
     for layer in outlined:
         styles = ["dashed"] if excluded else _LINES
-        look = {"colors": layer.colour, "linewidths": 1.1 * size, "linestyles": styles}
+        look: Any = {"colors": layer.colour, "linewidths": 1.1 * size, "linestyles": styles}
         ax.contour(x, y, height(layer), heights, **look)
         keys.append(Line2D([], [], color=layer.colour, lw=1.1, ls=styles[0], label=layer.label))
     keys += _draw_edges_of_validity(ax, shaded[0].fit, x, y)
@@ -155,13 +156,13 @@ def _draw_edges_of_validity(ax: Axes, fit: Fit, x: Floats, y: Floats) -> list[Ar
         if (flagged := fit.flags >> bit & 1).any():
             area = ax.contourf(x, y, spread(flagged), [0.5, 9], colors="none", hatches=[hatch])
             area.set(edgecolor="0.4", linewidth=0, hatch_linewidth=0.5)
-            look = {"fill": False, "edgecolor": "0.4", "hatch_linewidth": 0.5}
+            look: Any = {"fill": False, "edgecolor": "0.4", "hatch_linewidth": 0.5}
             keys.append(Patch(hatch=hatch, lw=0, label=label, **look))
     return keys
 
 
 def _mark_best_fits(ax: Axes, shaded: list[Layer]) -> list[Artist]:
-    look = {"marker": "*", "ms": 11, "mew": 0.6, "mec": "white", "ls": "none", "clip_on": False}
+    look: Any = {"marker": "*", "ms": 11, "mew": 0.6, "mec": "white", "ls": "none", "clip_on": False}
     for layer in shaded:
         values = layer.fit.box.values(layer.fit.surface.minimum.place)
         x, y = (values[name] for name in layer.fit.box.plane)

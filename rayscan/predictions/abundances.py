@@ -73,8 +73,8 @@ def solve_history(
     physics = Physics.parse(given(**options))
     baryons = one_dimensional(BARYON_DENSITY, omega_b_h2)
     rows = read_history(history)
-    if xi_nu is not None or rows.xi_nu is not None:
-        rows = rows._replace(xi_nu=XI_NU.check_one(rows.xi_nu if xi_nu is None else xi_nu))
+    if (xi_nu := rows.xi_nu if xi_nu is None else xi_nu) is not None:
+        rows = rows._replace(xi_nu=XI_NU.check_one(xi_nu))
     caveats: list[str] = []
     late_entropy = _late_entropy(rows, late_entropy, caveats)
     today = T_CMB / np.cbrt(late_entropy) / rows.t_gamma[-1] / rows.scale_factor[-1]

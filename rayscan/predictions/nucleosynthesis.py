@@ -25,6 +25,10 @@ from rayscan.predictions.variables import ABUNDANCES, covariance_name
 
 _BARYON_TOLERANCE = 1e-9
 _DEUTERIUM_TOLERANCE = 1e-4
+_COVARIANCES = [
+    (covariance_name(x, y), i, j)
+    for (i, x), (j, y) in itertools.combinations_with_replacement(enumerate(ABUNDANCES), 2)
+]
 
 
 class Yields(NamedTuple):
@@ -65,10 +69,10 @@ def observed(yields: list[Yields | None], baryons: int, physics: Physics) -> dic
     final = np.array([missing if x is None else x.final for x in yields])
     ensemble = relic_abundances(network.nuclides, final)
     values = {name: members[..., CENTRAL].copy() for name, members in ensemble.items()}
-    moved = {name: shifts(ensemble[name]) for name in ABUNDANCES}
-    for x, y in itertools.combinations_with_replacement(ABUNDANCES, 2):
-        covariance = (moved[x] * moved[y]).sum(axis=-1)
-        values[covariance_name(x, y)] = np.sqrt(covariance) if x == y else covariance
+    moved = [shifts(ensemble[name]) for name in ABUNDANCES]
+    for name, i, j in _COVARIANCES:
+        covariance = (moved[i] * moved[j]).sum(axis=-1)
+        values[name] = np.sqrt(covariance) if i == j else covariance
     return values
 
 

@@ -69,7 +69,7 @@ class Tabulated(NamedTuple):
     def every_other_row(self) -> Self:
         """Half of the rows, with the first and the last."""
         kept = [*range(0, len(self.time) - 2, 2), -1]
-        return type(self)(*(x[kept] if isinstance(x, np.ndarray) else x for x in self))
+        return self._make(x[kept] if isinstance(x, np.ndarray) else x for x in self)
 
 
 def read_history(source: Any) -> Tabulated:
@@ -97,7 +97,10 @@ def read_history(source: Any) -> Tabulated:
     columns = {key: x[hot_first] for key, x in columns.items()}
     rows = Tabulated(
         name,
-        *(columns[key] for key in _NEEDED),  # type: ignore[arg-type]
+        time=columns["t"],
+        t_gamma=columns["T"],
+        t_nu=columns["T_nu"],
+        scale_factor=columns["a"],
         degeneracy=columns.get("mu_nu", 0) / columns["T_nu"],
         hubble=columns.get("H"),
         xi_nu=float(columns["xi_nu"][0]) if "xi_nu" in columns else None,
@@ -127,7 +130,7 @@ def _named_columns(source: Any) -> tuple[dict[str, Heading], list[Floats]]:
     return found, list(values)
 
 
-def _require_of_rows(holds: np.ndarray, fault: str) -> None:
+def _require_of_rows(holds: Any, fault: str) -> None:
     if not np.all(holds):
         raise InputError(f"The history, at index {np.argmin(holds)}: {fault}")
 

@@ -12,7 +12,6 @@ from scipy.special import exprel
 
 from rayscan.common.arrays import Floats
 from rayscan.common.errors import RayscanError
-from rayscan.common.numerics.splines import cubic_spline
 from rayscan.models.constants import CRITICAL_DENSITY_OVER_H2, HBAR, HBAR_C, T_CMB
 from rayscan.relic.annihilation import Annihilation
 from rayscan.relic.universe import cooling_time, entropy_density
@@ -32,7 +31,7 @@ def relic_mixing(process: Annihilation, antiparticle_ratio: Callable[[Floats], F
     x = np.exp((_LOG_X[1:] + _LOG_X[:-1]) / 2)
     temperature = process.m_chi[:, None] / x
     entropy = entropy_density(temperature)
-    sigma_v = _smooth_average(process, x)
+    sigma_v = process.thermal_average(x)
     steps = entropy * sigma_v * cooling_time(temperature) * np.diff(_LOG_X)
     equilibrium = process.equilibrium_density(x) / entropy
     total = OMEGA_CHI_H2 * CRITICAL_DENSITY_OVER_H2 / (process.m_chi * entropy_density(T_CMB))
@@ -49,13 +48,6 @@ def relic_mixing(process: Annihilation, antiparticle_ratio: Callable[[Floats], F
         if np.all(np.abs(correction - 1) < 1e-8):
             return np.sqrt(mixing_squared)
     raise RayscanError("The relic abundance did not converge. Please report the masses and ratio.")
-
-
-def _smooth_average(process: Annihilation, x: Floats) -> Floats:
-    """⟨σv⟩ through every fourth x, which is good to about 10⁻⁴ and saves most of a line's time."""
-    nodes = np.r_[x[:-1:4], x[-1]]
-    by_mass = np.log(process.thermal_average(nodes))
-    return np.exp([cubic_spline(np.log(nodes), row)(np.log(x)) for row in by_mass])
 
 
 def final_yield(steps: Floats, equilibrium: Floats, asymmetry: Floats) -> Floats:

@@ -37,7 +37,7 @@ def prediction_report(point: Labelled) -> Report:
     rows = [
         [name, f"{values[name]:.6g}", x.attrs["long_name"]]
         for name, x in point.data_vars.items()
-        if name in (*PREDICTIONS, "li6_h", "sigma_he3_h", "sigma_li7_h")
+        if name in (*PREDICTIONS, "li6_h")
     ]
     return Report([record], [["quantity", "value", "meaning"], *rows], _about(point), lone=True)
 

@@ -45,6 +45,7 @@ def physics_identity(physics: Physics) -> dict[str, str]:
 
 def _network_checksum(network: Network) -> str:
     """Of the part of network.toml that this network uses."""
+    parts: tuple[Any, ...]
     parts = *(NUCLIDES[name] for name in network.nuclides), *network.reactions, *network.decays
     checksum = _checksum(json.dumps([*map(dataclasses.astuple, parts)]))
     return _AS_IN_FORMAT_1.get(checksum, checksum)

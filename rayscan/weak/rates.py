@@ -6,7 +6,7 @@ It is a product of a factor in Tγ and a factor in the neutrinos' occupation.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ T_RECOIL = 10.0
 # Above this neutrino energy, which later on only decays reach, it would make rates negative.
 _HARDEST_RECOIL = 120 / M_ELECTRON
 
-Occupation = tuple[Floats | float, Floats | float, Floats | float]
+Occupation = tuple[Any, Any, Any]
 """f, f′ and f″ at each `neutrino_energy`. Where that is negative, f is 1 − the antiparticle's."""
 
 
@@ -122,4 +122,4 @@ def decay_integral(corrections: Corrections) -> float:
     """The n → p integral in vacuum, which stands for 1 / τ_n."""
     leptons = lepton_factor(N_TO_P, np.array([1e-12]), corrections)[..., 0]
     empty = 1.0 * (neutrino_energy(N_TO_P) < 0), 0.0, 0.0
-    return float(np.sum(leptons * neutrino_factor(N_TO_P, empty, corrections)))
+    return float(np.vdot(leptons, neutrino_factor(N_TO_P, empty, corrections)))

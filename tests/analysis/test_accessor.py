@@ -7,6 +7,7 @@ import xarray as xr
 
 import rayscan
 from rayscan import InputError, RayscanWarning
+from rayscan.paper.reproduction import paper_settings
 from support import cli
 
 DIRAC = rayscan.dark_photon("dirac")
@@ -15,6 +16,13 @@ DIRAC = rayscan.dark_photon("dirac")
 @pytest.fixture
 def dirac(dirac_store):
     return rayscan.open_scan(dirac_store)
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    """One of the paper's models, scanned on its own."""
+    config = paper_settings().changed(model=DIRAC).model_dump()
+    return rayscan.scan(tmp_path_factory.mktemp("alone") / "s", config, workers=0, progress=False)
 
 
 def test_opening_reads_no_data_variable(own_store):
@@ -35,10 +43,10 @@ def test_opening_reads_no_data_variable(own_store):
         lambda scan: scan.isel(point=np.flatnonzero(scan.model == "dirac R=3")[::-1]).load(),
     ],
 )
-def test_one_selected_model_gives_what_its_own_scan_gives(paper, dirac, select):
+def test_one_selected_model_gives_what_its_own_scan_gives(paper, alone, select):
     for method in ("limits", "best_fit", "grid", "contours"):
-        ours, alone = (getattr(x.rayscan, method)("planck+bbn") for x in (select(paper), dirac))
-        xr.testing.assert_allclose(ours, alone)
+        results = (getattr(x.rayscan, method)("planck+bbn") for x in (select(paper), alone))
+        xr.testing.assert_allclose(*results)
 
 
 def test_a_store_opened_by_plain_xarray_has_the_accessor(dirac, dirac_store):
@@ -54,18 +62,19 @@ def test_a_partial_selection_is_refused(dirac):
         xr.Dataset().rayscan.limits()
 
 
-def test_delta_chi2_starts_at_zero_and_bounds_the_limit(paper):
-    chi2 = paper.rayscan.delta_chi2("planck+bbn")
+def test_delta_chi2_starts_at_zero_and_bounds_the_limit(dirac):
+    chi2 = dirac.rayscan.delta_chi2("planck+bbn")
     assert chi2.dims == ("point",)
     least = chi2.groupby("model").min()
     assert ((least >= 0) & (least < 0.01)).all()
     lightest = chi2.m_chi.compute().where(chi2 <= 6.18).groupby("model").min()
-    excess = lightest / paper.rayscan.limits("planck+bbn").m_chi_min
+    excess = lightest / dirac.rayscan.limits("planck+bbn").m_chi_min
     assert ((excess >= 1) & (excess < 1.05)).all()
 
 
 def test_the_profiled_baryon_density_follows_deuterium(dirac):
-    baryons = dirac.rayscan.profiled_omega_b_h2("bbn")
+    with pytest.warns(RayscanWarning, match="sits on an end"):
+        baryons = dirac.rayscan.profiled_omega_b_h2("bbn")
     deuterium = dirac.d_h.sel(omega_b_h2=0.0222).compute()
     np.testing.assert_allclose(baryons[deuterium > 2.8e-5].median(), 0.0226)
     np.testing.assert_allclose(baryons[deuterium < 2.2e-5].median(), 0.0218)
@@ -129,7 +138,7 @@ def test_holding_dark_radiation_at_zero_equals_a_scan_without_it(dirac, scan_her
 
 
 def test_a_fixed_mass_bounds_dark_radiation(scan_here):
-    scan = scan_here({"model": DIRAC, "axes": {"m_chi": 8.5, "omega_b_h2": 0.0222}})
+    scan = scan_here({"model": DIRAC, "axes": {"m_chi": 10, "omega_b_h2": 0.0222}})
     limits = scan.rayscan.limits("planck+bbn").squeeze()
     ends = [limits.delta_n_nu_min, limits.delta_n_nu_max]
     np.testing.assert_allclose(

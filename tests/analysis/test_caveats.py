@@ -46,8 +46,9 @@ def test_a_box_in_which_nothing_is_allowed_gives_no_limit(scan_here, config):
 def test_the_light_vector_has_its_limit_in_a_larger_box(scan_here):
     config = {"model": LIGHT_VECTOR, "refine": ["m_chi", "delta_n_nu"], "targets": "planck+bbn"}
     scan = scan_here(config, axes={"m_chi": [100, 1e4], "delta_n_nu": [0, 8]})
-    limits = scan.rayscan.limits().squeeze()
-    assert (limits.status, limits.m_chi_min) == ("ok", pytest.approx(830, rel=0.01))
+    with pytest.warns(RayscanWarning, match="Ω_b h² sits on an end"):
+        limits = scan.rayscan.limits().squeeze()
+    assert (limits.status, limits.m_chi_min) == ("baryon-edge", pytest.approx(830, rel=0.01))
 
 
 def test_standard_cosmologys_chi2_is_that_of_the_same_data_physics_and_baryons(scan_here):
@@ -96,7 +97,7 @@ def test_a_region_in_several_parts_says_so(scan_here):
         ({"delta_n_nu": [0, 0.3]}, "box-edge"),
         ({"delta_n_nu": [0.1, 8]}, "box-edge"),
         ({"delta_n_nu": [1, 8]}, "poor-fit"),
-        ({"omega_b_h2": [0.0222, 0.0226]}, "baryon-edge"),
+        ({"omega_b_h2": [0.0224, 0.0226]}, "baryon-edge"),
     ],
 )
 def test_every_result_carries_the_caveats_of_the_box(scan_here, axes, status):
@@ -176,7 +177,8 @@ def test_every_dataset_and_figure_records_the_physics(other_physics, tmp_path):
         attributes = getattr(scan.rayscan, name)().attrs
         assert (attributes["rates"], attributes["tau_n"]) == ("nacre2", 881), name
     for draw in (rayscan.plots.regions, rayscan.plots.profile, rayscan.plots.points):
-        assert "nacre2 rates" in (figure := draw(scan)).get_supxlabel()
+        figure = draw(scan)
+        assert "nacre2 rates" in figure.get_supxlabel()
     rayscan.plots.save(figure, tmp_path / "figure.png")
     assert "nacre2 rates, τ_n = 881" in Image.open(tmp_path / "figure.png").text["Description"]
 

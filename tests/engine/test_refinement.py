@@ -3,13 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from analytic_surfaces import LEVELS, PLANE, Valley, accuracy, evaluate, refine, surface
 from rayscan_engine.lattice import Lattice
 from rayscan_engine.mesh import IncompleteMesh, Mesh
-from rayscan_engine.refinement import Refinement, Target
-from rayscan_engine.surface import Surface
 
-PLANE, LINE = Lattice((4, 4)), Lattice((4, 0))
-LEVELS = (2.30, 6.18)
+LINE = Lattice((4, 0))
 RADIUS = np.sqrt(LEVELS[1])
 
 
@@ -30,27 +28,6 @@ def island(x, y):
 def two_islands(x, y):
     """A second one, a little higher, far from the first."""
     return [(x - 0.2) * (x - 0.83) / 0.002, (y - 0.3) / 0.004, (x - 0.2) / 0.63]
-
-
-def evaluate(function, lattice, keys):
-    return np.column_stack(function(*lattice.position(keys).T))
-
-
-def refine(function, depth, lattice=PLANE, known=(), tell_in=lambda keys: [keys]):
-    refinement = Refinement([Target(lattice, LEVELS)], depth)
-    asked = [np.empty(0, dtype=np.int64)]
-    for keys in known:
-        refinement.tell(keys, evaluate(function, lattice, keys))
-    while len(generation := refinement.ask()):
-        asked.append(generation)
-        for keys in tell_in(generation):
-            refinement.tell(keys, evaluate(function, lattice, keys))
-    return np.concatenate(asked)
-
-
-def surface(function, depth, lattice=PLANE):
-    keys = refine(function, depth, lattice)
-    return Surface(Mesh(lattice, keys), evaluate(function, lattice, keys))
 
 
 @pytest.mark.parametrize("function", [island, two_islands])
@@ -136,3 +113,67 @@ def test_a_mesh_tiles_the_square_and_reproduces_quadratics():
     np.testing.assert_allclose(interpolated, x**2 * y - y**2, atol=1e-12)
     with pytest.raises(IncompleteMesh):
         Mesh(PLANE, keys[1:])
+
+
+def stated_and_true_errors(seed, tolerance):
+    """Of each end of each part, for a random valley."""
+    valley = Valley(seed)
+    found, errors = surface(valley, accuracy(tolerance)), []
+    assert abs(found.minimum.chi2 - valley.chi2_min) <= found.minimum.error + 1e-9
+    for level in LEVELS:
+        vertices = np.vstack(found.contours(level))
+        worst = abs(valley.chi2(vertices) - valley.chi2_min - level).max()
+        assert worst < found.contour_error(level) < accuracy(tolerance).chi2
+        for part, true in zip(found.parts(level), valley.parts(level), strict=True):
+            for end, axis in np.argwhere((true > 0) & (true < 1)):
+                reach = (part.low, part.high)[end][axis]
+                scale = min(accuracy().scales[axis], np.ptp(true[:, axis]))
+                assert reach.error < tolerance * scale
+                errors.append((reach.error, abs(reach.place[axis] - true[end, axis])))
+    return errors
+
+
+def test_on_random_valleys_the_stated_errors_are_honest_and_tight():
+    stated, true = np.vstack([stated_and_true_errors(seed, 3e-3) for seed in range(24)]).T
+    assert len(true) > 200
+    assert (true < stated).all()
+    assert np.median(stated / true) < 3
+
+
+@pytest.mark.parametrize(("function", "parts"), [(island, 1), (two_islands, 2), (band, 1)])
+def test_a_tolerance_finds_islands_and_bands_between_the_seed_points(function, parts):
+    assert len(surface(function, accuracy()).parts(LEVELS[1])) == parts
+
+
+def test_a_tolerance_finds_an_excluded_island_and_a_thin_excluded_band():
+    def hole(x, y):
+        return [6 * np.exp(-((x - 0.44) ** 2 + (y - 0.57) ** 2) / 0.03**2)]
+
+    def ridge(x, y):
+        return [6 / np.cosh((y - band_centre(x)) / 0.01)]
+
+    (ring,) = surface(hole, accuracy()).contours(LEVELS[1])
+    np.testing.assert_array_equal(ring[0], ring[-1])
+    radius = 0.03 * np.sqrt(np.log(6 / RADIUS))
+    np.testing.assert_allclose(np.hypot(*(ring - [0.44, 0.57]).T), radius, rtol=0.005)
+    assert len(surface(ridge, accuracy(1e-2)).parts(LEVELS[1])) == 2
+
+
+def test_a_smaller_tolerance_only_adds_points_whatever_is_known():
+    rough, fine = (refine(Valley(3), accuracy(tolerance)) for tolerance in (1e-2, 1e-3))
+    assert set(rough) < set(fine)
+    assert set(refine(Valley(3), accuracy(1e-2), known=[fine[::2]])) == set(rough) - set(fine[::2])
+
+
+def test_a_tolerance_ends_at_jumps_noise_and_failed_points():
+    def jump(x, y):
+        return [(y - 0.5) / 0.05 + 2 * (x > 0.4321)]
+
+    def noisy(x, y):
+        return [(y - 0.5) / 0.05 + 1e-3 * np.sin(1e7 * x * y + 1e6 * x)]
+
+    def half_failed(x, y):
+        return [np.where(x < 0.4, np.nan, (y - 0.5) / 0.05)]
+
+    for function in (jump, noisy, half_failed):
+        assert len(refine(function, accuracy(1e-5))) < 10_000

@@ -6,6 +6,7 @@ import pytest
 
 import rayscan
 from rayscan import DarkSector, Species, dark_photon
+from rayscan.background import expansion
 from rayscan.network.nuclides import KEY, NUCLIDES
 from rayscan.predictions import nucleosynthesis, solver
 from rayscan.predictions.physics import Physics
@@ -34,7 +35,8 @@ def test_predictions_match_the_independent_ones(row):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=range(len(MODELS)))
-def test_halving_the_steps_changes_little_anywhere_in_the_domain(model):
+def test_halving_the_steps_changes_little_anywhere_in_the_domain(model, monkeypatch):
+    monkeypatch.setattr(expansion, "_ENERGY_TOLERANCE", 1e-7)  # or it would hide the order
     crowded = len(model.species) > 2  # N_eff then reaches the thousands
     n_eff_tolerance = {"rtol": 5e-5} if crowded else {"rtol": 0, "atol": 1.5e-4}
     usual, halved, quartered = (

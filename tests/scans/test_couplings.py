@@ -70,7 +70,8 @@ def test_ray_gives_the_same_mediator_points(beyond, tmp_path):
 
 def test_a_box_that_is_wholly_out_of_range_says_so(beyond, scan_here):
     scan = scan_here(beyond[0], axes={"tau": [1e12, 1e13]})
+    for derive in (scan.rayscan.best_fit, scan.rayscan.intervals):
+        with pytest.warns(RayscanWarning, match="outside the supported range"):
+            assert derive().status.item() == "out-of-range"
     with pytest.warns(RayscanWarning, match="outside the supported range"):
-        results = scan.rayscan.best_fit(), scan.rayscan.intervals()
         rayscan.plots.regions(scan, best_fit=True)
-    assert [result.status.item() for result in results] == ["out-of-range"] * 2

@@ -134,7 +134,7 @@ def test_a_signal_commits_stops_ray_and_says_how_to_resume(long_scan, tmp_path, 
         _, errors = process.communicate()
         assert family.alive() == []
     assert process.returncode == 130
-    assert errors.endswith(f"rayscan resume '{store}'\n")
+    assert errors.endswith(f"rayscan resume '{store}' --workers 1\n")
     assert "Traceback" not in errors
     assert committed(store) > before
     assert "unfinished" in watching.stdout
@@ -145,8 +145,9 @@ def test_no_committed_point_is_computed_again(dirac_store, tmp_path, monkeypatch
     computed, evaluate = [], Evaluator.__call__
 
     def counting(self, batch):
-        computed.extend(zip(batch.m_chi, batch.delta_n_nu, strict=True))
-        if len(computed) - len(batch.m_chi) < 1000 <= len(computed):
+        before = len(computed)
+        computed.extend(zip(*batch.points.values(), strict=True))
+        if before < 1000 <= len(computed):
             signal.raise_signal(signal.SIGINT)
         return evaluate(self, batch)
 

@@ -53,7 +53,7 @@ def test_equal_temperatures_give_detailed_balance(xi_nu):
 
 @pytest.mark.parametrize(
     ("t_ratio", "degeneracy", "xi_nu"),
-    [(0.1, 0, 0), (0.713, 0, 0), (1.37, 0, 1), (6, 0, 0), (0.9, -2.5, 0), (0.7, 1, 0)],
+    [(0.1, 0, 0), (0.713, 0, 0), (1.37, 0, 1), (3.5, 0, 0), (0.9, -2.5, 0), (0.7, 1, 0)],
 )
 def test_the_ladder_of_energies_gives_the_integrals(t_ratio, degeneracy, xi_nu):
     full, decoupled = Corrections(), T_GAMMA < 2

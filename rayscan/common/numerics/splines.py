@@ -19,7 +19,7 @@ class Spline:
 
     def __call__(self, x: ArrayLike) -> Floats:
         piece = np.searchsorted(self.knots[1:-1], x, side="right")
-        distance = x - self.knots[piece]
+        distance = np.asarray(x) - self.knots[piece]
         value = self.coefficients[-1, piece]
         for coefficient in self.coefficients[-2::-1]:
             value = value * distance + coefficient[piece]
