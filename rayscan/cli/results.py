@@ -1,5 +1,7 @@
 """Commands that read a store."""
 
+import shlex
+import sys
 from typing import Annotated, Any
 
 from typer import Option, Typer
@@ -70,6 +72,9 @@ def print_results(scan: Any) -> None:
     """Print what a scan is for: limits in the paper's plane, and intervals in any other."""
     box = _box(scan)
     (print_limits if box.is_in_papers_plane and "m_chi" in box.plane else print_intervals)(scan)
+    if len(box.refined) == 2 and not box.is_in_papers_plane:
+        command = shlex.join(["rayscan", "plot", "regions", scan.encoding["source"]])
+        print(f"To draw the plane: {command}", file=sys.stderr)
 
 
 def print_limits(scan: Any, format: str = "text", **options: Any) -> None:

@@ -3,6 +3,7 @@
 import functools
 import io
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, TypeVar
@@ -11,7 +12,7 @@ from weakref import WeakKeyDictionary
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from rayscan._version import __version__
 from rayscan.common.paths import PathLike
@@ -21,8 +22,7 @@ from rayscan.models.sectors import DarkSector, dark_photon_parameters
 from rayscan.models.species import SPINS
 from rayscan.predictions.physics import physics_in_words
 
-MASS_LABEL = r"$m_\chi$ [MeV]"
-DELTA_N_LABEL = r"$\Delta N_\nu$"
+_SYMBOLS = {"τ_n": r"$\tau_n$", "Ω_b": r"$\Omega_b$", "ΔNν": r"$\Delta N_\nu$"}
 
 _STYLE: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -109,8 +109,9 @@ def record(figure: Figure, attributes: Mapping[str, Any], caveats: Iterable[str]
 
 
 def _caption(figure: Figure, lines: list[str]) -> str:
-    wrapped = textwrap.fill(".  ".join(lines), int(20 * figure.get_figwidth()))
-    return literal(wrapped).replace("τ_n", r"$\tau_n$")
+    text = ".  ".join(lines).replace("Ω_b h²", "Ω_b\N{NO-BREAK SPACE}h²")
+    wrapped = literal(textwrap.fill(text, int(20 * figure.get_figwidth()), break_on_hyphens=False))
+    return re.sub("|".join(_SYMBOLS), lambda found: _SYMBOLS[found[0]], wrapped)
 
 
 def model_title(model: DarkSector) -> str:
@@ -122,13 +123,18 @@ def model_title(model: DarkSector) -> str:
     return SPINS[spin].label + (rf",  $m_{{A′}} = {ratio:g}\,m_\chi$" if ratio < math.inf else "")
 
 
-def mass_axis(ax: Axes) -> None:
-    """Make the x axis logarithmic, with plain numbers."""
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
-    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+def scale_axis(ax: Axes, side: int, parameter: Parameter, low: float, high: float) -> None:
+    """Give the x (0) or the y (1) axis a parameter's scale and label, between these values."""
+    letter, ticks = "xy"[side], (ax.xaxis, ax.yaxis)[side]
+    if parameter.logarithmic and high > 3 * low:
+        ax.set(**{f"{letter}scale": "log"})
+        if low >= 1e-3 and high <= 1e4:  # short enough for plain numbers
+            ticks.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+            ticks.set_major_formatter(FormatStrFormatter("%g"))
+            ticks.set_minor_formatter(NullFormatter())
+    elif high - low < 0.5 * abs(high):  # long numbers need room
+        ticks.set_major_locator(MaxNLocator(5))
+    ax.set(**{f"{letter}lim": (low, high), f"{letter}label": axis_label(parameter)})
 
 
 @styled

@@ -24,7 +24,7 @@ from rayscan.curves import Curve, read_overlay
 from rayscan.curves.sources import read_experiments
 from rayscan.models.parameters import M_CHI
 from rayscan.models.sectors import dark_photon_parameters
-from rayscan.plots.canvas import MASS_LABEL, figure_of, literal, mass_axis, new_axes, record, styled
+from rayscan.plots.canvas import figure_of, literal, new_axes, record, scale_axis, styled
 from rayscan.plots.planes import confidence, other_axes, statements
 from rayscan.relic.couplings import ALPHA_D
 from rayscan.relic.targets import MASS_RANGE
@@ -176,10 +176,8 @@ def _caveats(results: list[_Result]) -> list[str]:
 
 
 def _frame(ax: Axes, bottom: float) -> None:
-    ax.set(xscale="log", yscale="log", xlim=MASS_RANGE, ylim=(bottom, _TOP))
-    ax.set_xlabel(MASS_LABEL)
-    ax.set_ylabel(r"$\overline{\sigma}_e$ [cm$^2$]")
-    mass_axis(ax)
+    scale_axis(ax, 0, M_CHI, *MASS_RANGE)
+    ax.set(yscale="log", ylim=(bottom, _TOP), ylabel=r"$\overline{\sigma}_e$ [cm$^2$]")
     ax.yaxis.set_major_locator(LogLocator(100))
     ax.yaxis.set_minor_locator(LogLocator(100, subs=[10]))
     ax.yaxis.set_minor_formatter(NullFormatter())

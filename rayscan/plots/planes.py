@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from rayscan.analysis.caveats import Verdict
 from rayscan.analysis.fits import Fit, ModelPoints
 from rayscan.analysis.study import Study
 from rayscan.common.errors import RayscanWarning
-from rayscan.plots.canvas import axis_label, figure_of, literal, model_title, record
+from rayscan.plots.canvas import figure_of, literal, model_title, record, scale_axis
 from rayscan.scans.axes import Axis
 from rayscan.scans.box import LEVELS
 
@@ -82,18 +81,6 @@ def confidence(level: float, free_parameters: int) -> str:
     return usual.get(level, rf"$\Delta\chi^2 = {level:g}$")
 
 
-def set_axis(
-    ax: Axes, side: int, axis: Axis, span: Span = (0, 1), *, labelled: bool = True
-) -> None:
-    """Give the x (0) or the y (1) axis a parameter's scale, range and label."""
-    low, high = axis.value(span)
-    letter, ticks = "xy"[side], (ax.xaxis, ax.yaxis)[side]
-    if axis.parameter.logarithmic and high > 3 * low:
-        ax.set(**{f"{letter}scale": "log"})
-        if low >= 1e-3 and high <= 1e4:  # short enough for plain numbers
-            ticks.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
-            ticks.set_major_formatter(FormatStrFormatter("%g"))
-            ticks.set_minor_formatter(NullFormatter())
-    elif high - low < 0.5 * abs(high):  # long numbers need room
-        ticks.set_major_locator(MaxNLocator(5))
-    ax.set(**{f"{letter}lim": (low, high), f"{letter}label": axis_label(axis.parameter) * labelled})
+def set_axis(ax: Axes, side: int, axis: Axis, span: Span = (0, 1)) -> None:
+    """Show this stretch of a scan's axis along x (0) or y (1)."""
+    scale_axis(ax, side, axis.parameter, *axis.value(span))

@@ -18,16 +18,7 @@ from rayscan.models.mediators import FLAGS, flag_names
 from rayscan.models.parameters import M_CHI, UNIVERSAL
 from rayscan.models.sectors import dark_photon
 from rayscan.models.species import SPINS
-from rayscan.plots.canvas import (
-    MASS_LABEL,
-    figure_of,
-    literal,
-    mass_axis,
-    new_axes,
-    record,
-    styled,
-    symbol,
-)
+from rayscan.plots.canvas import figure_of, literal, new_axes, record, scale_axis, styled, symbol
 
 _RATIO_COLOURS = ("#d62728", "#f28e1c", "#2ca02c", "#1f77b4", "#7b3294")
 _PANELS = {"d_h": (r"$10^5\;\mathrm{D/H}$", 1e5), "y_p": (r"$\mathrm{Y_P}$", 1.0)}
@@ -67,8 +58,8 @@ def abundances(
             key = r"$\infty$" if ratio == math.inf else f"{ratio:g}"
             ax.plot(m_chi, without, color=colour, lw=1.3, label=key)
             ax.plot(m_chi, with_radiation, color=colour, lw=1.1, ls="dashed")
-        ax.set(xlim=m_chi[[0, -1]], xlabel=MASS_LABEL, ylabel=label)
-        mass_axis(ax)
+        ax.set_ylabel(label)
+        scale_axis(ax, 0, M_CHI, m_chi[0], m_chi[-1])
     panels[0].legend(title=r"$m_{A′}/m_\chi$", loc="lower right")
     styles = enumerate(("solid", "dashed"))
     keys = [

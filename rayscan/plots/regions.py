@@ -33,6 +33,7 @@ _LINES = ("solid", "dashed", "dotted", "dashdot")  # from the lowest level up
 _HATCHES = dict(zip(FLAGS, ("///", "\\\\\\"), strict=True))
 _WITHOUT_RESULT = {OUT_OF_RANGE: ("out of range", "0.85"), FAILED: ("failed", "#f4a6a6")}
 _RESOLUTION = 400
+_COMPACT: Any = {"fontsize": 9, "labelspacing": 0.2, "borderpad": 0.1}
 
 
 @styled
@@ -78,9 +79,10 @@ def regions(
         else:
             inset = ax.inset_axes((0.58, 0.6, 0.39, 0.37))
             _draw_plane(inset, shaded, outlined, levels, _WHOLE, size=0.6)
+            inset.set(xlabel="", ylabel="")
             inset.tick_params(labelsize=8, length=2.5, pad=2)
             inset.tick_params(which="minor", length=1.2)
-            ax.legend(handles=keys, loc="upper right", bbox_to_anchor=(0.99, 0.55))
+            ax.legend(handles=keys, loc="upper right", bbox_to_anchor=(0.99, 0.56), **_COMPACT)
         meaning = " and ".join(confidence(level, 2) for level in levels)
         ax.set_title(f"{meaning}, {_SHADES[excluded]}", loc="right", fontsize=9, color="0.3")
     annotate(ax, study, chosen, drawn)
@@ -88,15 +90,23 @@ def regions(
 
 
 def _window(box: Box, fits: Sequence[Fit]) -> Window:
-    """In the paper's plane, the part around the allowed regions, with room above for the inset."""
+    """The part around the allowed regions, with room above for the inset, if they are small."""
     regions = [fit.region(box.levels[-1]) for fit in fits]
-    if box.plane != PAPERS_PLANE or not all(region.parts for region in regions):
+    if not all(region.parts for region in regions):
         return _WHOLE
-    lightest = min(region.reach(0, LOW).place[0] for region in regions)
-    top = 3.4 * max(region.reach(1, HIGH).place[1] for region in regions)
-    e_fold = box.refined[0].scale
-    masses = max(lightest - math.log(2.5) * e_fold, 0), min(lightest + math.log(10) * e_fold, 1)
-    return (masses, (0, top)) if top < 0.8 else _WHOLE
+    (left, bottom), (right, top) = (
+        [outermost(region.reach(side, end).place[side] for region in regions) for side in (0, 1)]
+        for outermost, end in ((min, LOW), (max, HIGH))
+    )
+    if box.plane == PAPERS_PLANE:  # there the region runs on to the highest mass
+        e_fold = box.refined[0].scale
+        left, right, bottom = left - math.log(2.5) * e_fold, left + math.log(10) * e_fold, 0
+    else:
+        margin = (right - left) / 4
+        left, right, bottom = left - margin, right + 3 * margin, bottom - (top - bottom) / 8
+    top += (2.6 if box.plane == PAPERS_PLANE else 0.8) * (top - bottom)
+    window = (max(left, 0), min(right, 1)), (max(bottom, 0), top)
+    return window if top < 0.8 else _WHOLE
 
 
 def _draw_plane(
@@ -125,8 +135,9 @@ def _draw_plane(
         alphas = [0.3] if excluded else np.linspace(0.6, 0.27, len(levels)).tolist()
         colours, field = [to_rgba(layer.colour, alpha) for alpha in alphas], height(layer)
         ax.contourf(x, y, field, [*heights, 1e150] if excluded else [-1, *heights], colors=colours)
-        if excluded:
-            ax.contour(x, y, field, heights, colors=layer.colour, linewidths=1.1)
+        for line in layer.fit.surface.contours(levels[0]) if excluded else ():
+            values = box.values(line)  # as a line, which the legend knows to avoid
+            ax.plot(*(values[name] for name in box.plane), color=layer.colour, lw=1.1)
         keys.append(Patch(color=colours[0], lw=0, label=layer.label))
     for layer in outlined:
         styles = ["dashed"] if excluded else _LINES
@@ -135,7 +146,7 @@ def _draw_plane(
         keys.append(Line2D([], [], color=layer.colour, lw=1.1, ls=styles[0], label=layer.label))
     keys += _draw_edges_of_validity(ax, shaded[0].fit, x, y)
     for side, span in enumerate(window):
-        set_axis(ax, side, box.refined[side], span, labelled=size == 1)
+        set_axis(ax, side, box.refined[side], span)
     return keys
 
 
@@ -162,7 +173,14 @@ def _draw_edges_of_validity(ax: Axes, fit: Fit, x: Floats, y: Floats) -> list[Ar
 
 
 def _mark_best_fits(ax: Axes, shaded: list[Layer]) -> list[Artist]:
-    look: Any = {"marker": "*", "ms": 11, "mew": 0.6, "mec": "white", "ls": "none", "clip_on": False}
+    look: Any = {
+        "marker": "*",
+        "ms": 11,
+        "mew": 0.6,
+        "mec": "white",
+        "ls": "none",
+        "clip_on": False,
+    }
     for layer in shaded:
         values = layer.fit.box.values(layer.fit.surface.minimum.place)
         x, y = (values[name] for name in layer.fit.box.plane)

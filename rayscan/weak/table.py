@@ -26,7 +26,7 @@ from rayscan.weak.rates import (
 )
 
 # The ladder runs from 1 keV to 17 GeV, and doubles every `_OCTAVE` rungs.
-_LOWEST_ENERGY, _OCTAVE, _RUNGS, _STENCIL = 1e-3, 6, 145, 8
+_LOWEST_ENERGY, _OCTAVE, _RUNGS, _STENCIL = 1e-3, 7, 169, 8
 _LOG_STEP = np.log(2) / _OCTAVE
 _FIRST_OCTAVE = _LOWEST_ENERGY * np.exp(_LOG_STEP * np.arange(_OCTAVE))  # MeV
 # What is interpolated is f times this power of the energy, as the integrands hold it.
@@ -56,7 +56,7 @@ def weak_rates(history: ThermalHistory, xi_nu: float, corrections: Corrections) 
         _add_neutrinos(
             rates, table.weights[kind], boltzmann, np.exp(history.degeneracy + asymmetry)
         )
-    return rates.T.copy()
+    return np.maximum(rates.T, 0, order="C")  # far below 10⁻²⁰ the interpolation may undershoot
 
 
 @kernel

@@ -78,16 +78,16 @@ def test_an_open_region_has_no_upper_end(dirac_store):
 
 
 def test_a_region_in_several_parts_says_so(scan_here):
-    # D/H dips as the mass falls, and so passes this value twice.
-    deuterium = rayscan.predict(DIRAC, np.geomspace(0.1, 100, 60), omega_b_h2=0.0222).d_h
-    twice = (deuterium.min().item() + min(deuterium[0], deuterium[-1]).item()) / 2
-    data = {"d": {"observables": ["d_h"], "mean": [twice], "sigma": [1e-8]}}
+    # Y_P dips as the mass falls, and so passes this value twice.
+    helium = rayscan.predict(DIRAC, np.geomspace(0.1, 100, 60), omega_b_h2=0.0222).y_p
+    twice = (helium.min().item() + helium[-1].item()) / 2
+    data = {"d": {"observables": ["y_p"], "mean": [twice], "sigma": [1e-4]}}
     axes = {"delta_n_nu": 0, "omega_b_h2": 0.0222}
     scan = scan_here({"model": DIRAC, "axes": axes, "targets": "d", "data": data})
     with pytest.warns(RayscanWarning, match="has 2 parts"):
         limits = scan.rayscan.limits().squeeze()
     assert limits.status == "several-parts, two-sided"
-    assert limits.m_chi_min < deuterium.idxmin() < limits.m_chi_max
+    assert limits.m_chi_min < helium.idxmin() < limits.m_chi_max
 
 
 @pytest.mark.parametrize(
@@ -97,11 +97,11 @@ def test_a_region_in_several_parts_says_so(scan_here):
         ({"delta_n_nu": [0, 0.3]}, "box-edge"),
         ({"delta_n_nu": [0.1, 8]}, "box-edge"),
         ({"delta_n_nu": [1, 8]}, "poor-fit"),
-        ({"omega_b_h2": [0.0224, 0.0226]}, "baryon-edge"),
+        ({"omega_b_h2": [0.0222, 0.0226]}, "baryon-edge"),
     ],
 )
 def test_every_result_carries_the_caveats_of_the_box(scan_here, axes, status):
-    scan = scan_here({"model": DIRAC, "axes": axes}, data="planck+bbn", depth=1)
+    scan = scan_here({"model": DIRAC, "axes": axes}, data="planck+bbn", depth=2)
     for name in ("limits", "best_fit", "intervals", "contours", "grid", "delta_chi2"):
         with pytest.warns(RayscanWarning):
             result = getattr(scan.rayscan, name)("planck+bbn")

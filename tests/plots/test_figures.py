@@ -13,13 +13,21 @@ FEATURED = "complex-scalar R=3"
 def test_figure_1_shades_the_joint_regions_and_outlines_the_cmb_alone(paper):
     ax = Figure().subplots()
     assert plots.regions(paper, ax, model=FEATURED) is ax.figure
+    names = "Planck", "Simons"
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels == ["Planck + BBN", "Simons + BBN", "Planck", "Simons"]
+    assert labels == ["Planck + BBN", "Simons + BBN", *(rf"{x} $N_\mathrm{{eff}}$" for x in names)]
     assert [layer.filled for layer in ax.collections] == [True, True, False, False]
     lightest = ax.collections[0].get_paths()[1].vertices[:, 0].min()
     assert lightest == pytest.approx(5.123, rel=0.005)
     (inset,) = ax.child_axes
     assert (inset.get_xlim(), inset.get_ylim()) == ((0.1, 100), (0, 8))
+
+
+def test_the_lines_of_figure_1_are_bands_of_n_eff_alone(paper):
+    featured = paper.sel(model=FEATURED)
+    for data, band in {"planck-n-eff": (2.2, 5.5), "simons-n-eff": (3.5, 4.8)}.items():
+        lines = featured.rayscan.contours(data, levels=[6.18])
+        assert sorted(lines.delta_n_nu[lines.m_chi == 0.1]) == pytest.approx(band, abs=0.06)
 
 
 def test_unresolved_contours_are_drawn_with_a_warning(paper):

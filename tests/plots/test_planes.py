@@ -15,7 +15,7 @@ def test_each_axis_takes_its_parameters_scale_label_and_range(example):
     assert (ax.get_yscale(), ax.get_ylabel(), ax.get_ylim()) == ("log", "epsilon", (1e-11, 1e-7))
     (ax,) = plots.regions(example("standard")).axes
     assert (ax.get_xscale(), ax.get_xlabel()) == ("linear", r"$\Omega_b h^2$")
-    assert (ax.get_ylabel(), ax.get_ylim()) == (r"$\Delta N_\nu$", (0, 2))
+    assert (ax.get_ylabel(), ax.child_axes[0].get_ylim()) == (r"$\Delta N_\nu$", (0, 2))
 
 
 def test_either_side_can_be_shaded(example):
@@ -33,7 +33,9 @@ def test_the_best_fit_is_marked(example):
     scan = example("standard")
     (star,) = plots.regions(scan, data="planck+bbn", best_fit=True).axes[0].lines
     best = scan.rayscan.best_fit("planck+bbn").squeeze()
-    assert np.ravel(star.get_data()) == pytest.approx([best.omega_b_h2, best.delta_n_nu])
+    assert np.ravel(star.get_data()) == pytest.approx(
+        [best.omega_b_h2.item(), best.delta_n_nu.item()]
+    )
 
 
 @pytest.mark.parametrize("parameter", ["omega_b_h2", "delta_n_nu"])

@@ -25,10 +25,14 @@ def test_a_strongly_coupled_dark_photon_has_the_limit_of_a_thermal_vector(exampl
 
 def test_flags_reach_the_store_the_status_and_the_figure(example):
     scan = example("decaying-relic")
-    np.testing.assert_array_equal(scan.flags, scan.tau > 1e4)
+    np.testing.assert_array_equal(scan.flags, (scan.tau > 1e4) & (scan.status == 0))
     assert set(scan.rayscan.grid(m=10, tau=[1, 1e3, 1e5]).flags.values.ravel()) == {0, 1}
     (ax,) = rayscan.plots.regions(scan).axes
-    assert [x.get_text() for x in ax.get_legend().get_texts()] == ["Planck + BBN", "late-decay"]
+    assert [x.get_text() for x in ax.get_legend().get_texts()] == [
+        "Planck + BBN",
+        "out of range",
+        "late-decay",
+    ]
 
 
 @pytest.fixture(scope="module")

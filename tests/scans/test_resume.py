@@ -10,6 +10,7 @@ import xarray as xr
 import rayscan
 from rayscan import InputError, RayscanWarning
 from rayscan.predictions import solver
+from rayscan.network import rate_sets
 from rayscan.scans import provenance, runner
 from rayscan.scans.evaluator import Evaluator
 from rayscan_stores import Writer, durable
@@ -72,7 +73,8 @@ def test_other_rate_tables_are_refused(own_store, tmp_path, monkeypatch):
     edited = shutil.copytree(provenance.DATA_FOLDER, tmp_path / "data")
     with (edited / "rates" / "primat.toml").open("a") as file:
         file.write("# edited\n")
-    monkeypatch.setattr(provenance, "DATA_FOLDER", edited)
+    for module in (provenance, rate_sets):
+        monkeypatch.setattr(module, "DATA_FOLDER", edited)
     refused(own_store, lambda: rayscan.resume(own_store, depth=5), "rates/primat.toml")
 
 
