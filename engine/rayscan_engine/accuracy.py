@@ -17,6 +17,7 @@ from rayscan_engine.patches import Patches
 from rayscan_engine.surface import Surface
 
 _CHI2_PER_TOLERANCE = 50
+_BEND = 0.2  # of a facet, in √χ²: enough to tell which cells matter
 _RUNGS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 0.0)
 # The shares of the tolerance that are used. The rest is for the minimum and the chords of a
 # contour, and for ends that move when other targets add their points.
@@ -89,7 +90,7 @@ class _Needs:
         # The error vanishes at a cell's points, so no facet may span them.
         whole = SEED_SIZE >> surface.mesh.cells.level
         self._facets = surface.patches.subdivided(
-            surface.cover(self._all_levels[-1]),
+            surface.cover(self._all_levels[-1], _BEND),
             lambda facets: facets.tiles.side.max(axis=1) == whole[facets.tiles.cell],
         )
         self._shortest, self._longest = self._facets.shortest(), self._facets.longest()

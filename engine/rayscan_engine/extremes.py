@@ -10,7 +10,7 @@ from rayscan_engine.patches import RIVALS, Patches
 from rayscan_engine.tiles import Facets
 
 # A facet is flat enough when its bend is this share of its spread, held within these limits.
-_SHARE, _FLATTEST, _FLAT = 0.01, 1e-6, 1e-4
+_SHARE, _FLATTEST, _FLAT = 0.03, 1e-5, 1e-2
 _HALVINGS = 3  # of a facet in each round
 _EITHER_WAY = np.array([-1, 0, 1])[:, None, None]
 

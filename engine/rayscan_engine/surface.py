@@ -37,7 +37,7 @@ class Surface:
         """χ² by [cell, 3, 3]"""
         self.patches = Patches(mesh, residuals, mesh.cells)
         self.failed = self.patches.failed
-        self._covers: dict[float, Facets] = {}
+        self._covers: dict[tuple[float, float], Facets] = {}
         self._parts: dict[float, list[Part]] = {}
         self._contours: dict[float, Contours] = {}
 
@@ -87,7 +87,7 @@ class Surface:
         """The minimum of each rival."""
         return lowest(self.patches, self.facets)
 
-    def cover(self, level: float) -> Facets:
+    def cover(self, level: float, bend: float = _BEND) -> Facets:
         """Nearly flat facets, which hold all that may lie at or below this level."""
         level = max(level, _USUAL_LEVELS)
         radius = np.sqrt(self.least.bounds.max() + level)
@@ -96,12 +96,12 @@ class Surface:
             return facets.shortest()[:, 0] - facets.spread <= radius
 
         def too_coarse(facets: Facets) -> np.ndarray:
-            return near(facets) & (facets.bend.max(axis=1) > np.maximum(_BEND, facets.spread / 8))
+            return near(facets) & (facets.bend.max(axis=1) > np.maximum(bend, facets.spread / 8))
 
-        if level not in self._covers:
+        if (level, bend) not in self._covers:
             facets = self.patches.subdivided(self.facets, too_coarse)
-            self._covers[level] = facets.take(near(facets))
-        return self._covers[level]
+            self._covers[level, bend] = facets.take(near(facets))
+        return self._covers[level, bend]
 
     def _traced(self, level: float) -> Contours:
         if level not in self._contours and not self.failed.all():
