@@ -39,7 +39,7 @@ class Plasma(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One pass down a grid, with a³ = 1 / s_plasma at the first node."""
+    """One pass down a grid, with a³ = 1 / s for both baths together at the first node."""
 
     columns: Floats
     """By [quantity, node]"""
@@ -70,7 +70,7 @@ def evolve(
     scratch = np.zeros((7, 3))
     log_late_volume = late_entropy - math.log(NEUTRINO_ENTROPY)
     radiation = delta_n_nu * NEUTRINO_ENERGY * math.exp(4 / 3 * log_late_volume)
-    count, has_mediator, first_volume, first_share, energy_nu = 2, False, 0.0, 1.0, 0.0
+    count, has_mediator, first_volume, energy_nu = 2, False, 0.0, 0.0
     if x is not None:
         count += x.width_to_neutrinos > 0
 
@@ -79,8 +79,7 @@ def evolve(
         if n < bdf.ORDER:
             # The first nodes, which start the formula, are in equilibrium: all entropy is kept.
             share, expansion = _equilibrium(sector, node, plasma.cooling[n])
-            first_share = share if n == 0 else first_share
-            sigma = math.log(share / first_share)
+            sigma = math.log(share)
             guess, free = (sigma, (sigma - node.log_entropy) / 3, 0.0), 0
         else:
             guess, free = _extrapolated(unknowns, n), count

@@ -1,7 +1,8 @@
 """A network, solved at once for the central rates and for each rate raised by 1σ.
 
 The members of this ensemble, at every Ω_b h², fill the lanes of packs. They take the same steps, so
-their differences, which give the theory covariance, carry no noise from the step size.
+their differences, which give the theory covariance, carry no noise from the step size. Differences
+need less accuracy than the central values, so they take steps of twice the length.
 """
 
 import contextlib
@@ -24,6 +25,7 @@ CENTRAL = 0
 """The member with central rates. One for each reaction follows, then one for τ_n."""
 
 _PAST = bdf.ORDER
+_STRIDE = 2  # of the nodes, for the differences. They are then good to 10⁻³ of themselves.
 _NUCLEONS = Network("nucleons")  # before the nuclear rates begin
 
 
@@ -61,13 +63,18 @@ def solve_ensemble(
 ) -> tuple[Floats, Floats]:
     """The central Y by [Ω_b h², node, nuclide], and the last Y by [Ω_b h², nuclide, member]."""
     count, size = len(omega_b_h2), len(network.nuclides)
-    baryons, *variations = _layout(network, count, tau_n, sigma_tau_n)
+
+    def solve(members: int, stride: int, trajectories: Floats) -> Floats:
+        baryons, *variations = _layout(network, count, members, tau_n, sigma_tau_n)
+        final = np.empty((baryons.size, size))
+        lanes = _Members(omega_b_h2[baryons], *variations)
+        _solver(network.name)(conditions, stride, lanes, trajectories, final)
+        return final[: count * members].reshape(members, count, size)
+
     trajectories = np.empty((count, len(conditions.duration), size))
-    final = np.empty((baryons.size, size))
-    members = _Members(omega_b_h2[baryons], *variations)
-    _solver(network.name)(conditions, members, trajectories, final)
-    used = final[: count * member_count(network)]
-    return trajectories, used.reshape(-1, count, size).transpose(1, 2, 0)
+    central = solve(1, 1, trajectories)
+    varied = solve(member_count(network), _STRIDE, trajectories[:0])
+    return trajectories, (varied - varied[CENTRAL] + central).transpose(1, 2, 0)
 
 
 @kernel
@@ -86,23 +93,30 @@ def truncation_error(y: Floats) -> float:
 
 @functools.lru_cache(64)
 def _layout(
-    network: Network, count: int, tau_n: float, sigma_tau_n: float
+    network: Network, count: int, members: int, tau_n: float, sigma_tau_n: float
 ) -> tuple[Ints, Floats, Floats]:
     """For each lane: which of `count` Ω_b h² it has, its 1/τ_n [1/s], and what it raises.
 
     The central members come first. Lanes that are left over repeat the start.
     """
-    members = member_count(network)
+    reactions = len(network.reactions)
     packs = -(-count * members // LANES)
     member, baryons = np.divmod(np.resize(np.arange(count * members), (packs, LANES)), count)
-    decay_rate = 1 / (tau_n + sigma_tau_n * (member == members - 1))
-    raised = member[:, None, :] == np.arange(1, members - 1)[:, None]
+    decay_rate = 1 / (tau_n + sigma_tau_n * (member == reactions + 1))
+    raised = member[:, None, :] == np.arange(1, reactions + 1)[:, None]
     return baryons, decay_rate, raised.astype(float)
 
 
 @traced
 def _step(
-    name: str, given: Conditions, node: int, members: _Members, pack: int, y: Floats, slots: Ints
+    name: str,
+    given: Conditions,
+    node: int,
+    stride: float,
+    members: _Members,
+    pack: int,
+    y: Floats,
+    slots: Ints,
 ) -> None:
     """Replace the oldest Y by the next. `slots` index `y[slot, nuclide, lane]`, newest first."""
     network = NETWORKS.get(name, _NUCLEONS)
@@ -118,42 +132,45 @@ def _step(
         list(processes(network, weak, map(nuclear, range(len(network.reactions))))),
         [[y[slot, i, :] for slot in slots] for i in nuclides],
         members.omega_b_h2[pack, :] * given.baryon_density[node],
-        1 / given.duration[node],
+        1 / (stride * given.duration[node]),
     )
     for i in nuclides:
         y[slots[-1], i, :] = following[i]
 
 
 @functools.cache
-def _solver(name: str) -> Callable[[Conditions, _Members, Floats, Floats], None]:
+def _solver(name: str) -> Callable[[Conditions, int, _Members, Floats, Floats], None]:
     """The kernel for a network, which is compiled or loaded only once that is asked for."""
 
-    def solve(given: Conditions, members: _Members, trajectories: Floats, final: Floats) -> None:
+    def solve(
+        given: Conditions, stride: int, members: _Members, trajectories: Floats, final: Floats
+    ) -> None:
         count, nodes, size = trajectories.shape
-        y = aligned_empty((_PAST, size, LANES))
+        y, now = aligned_empty((_PAST, size, LANES)), 0
         for pack in range(len(members.omega_b_h2)):
             y[:] = 0.0
-            for node in range(nodes):
-                now = node % _PAST
-                slots = (node - 1) % _PAST, (node - 2) % _PAST, (node - 3) % _PAST, now
-                if node < _PAST:
+            for step, node in enumerate(range(0, nodes, stride)):
+                now = step % _PAST
+                slots = (step - 1) % _PAST, (step - 2) % _PAST, (step - 3) % _PAST, now
+                if step < _PAST:
                     n_to_p, p_to_n = given.weak[node, 0], given.weak[node, 1]
                     y[now, 0], y[now, 1] = p_to_n / (n_to_p + p_to_n), n_to_p / (n_to_p + p_to_n)
                 elif given.nuclear[node, 0, SPREAD] == 0:
-                    _step("nucleons", given, node, members, pack, y, slots)
+                    _step("nucleons", given, node, float(stride), members, pack, y, slots)
                 else:
-                    _step(name, given, node, members, pack, y, slots)
+                    _step(name, given, node, float(stride), members, pack, y, slots)
                 for lane in range(min(LANES, count - pack * LANES)):
                     for i in range(size):
                         trajectories[pack * LANES + lane, node, i] = y[now, i, lane]
             for lane in range(LANES):
                 for i in range(size):
-                    final[pack * LANES + lane, i] = y[(nodes - 1) % _PAST, i, lane]
+                    final[pack * LANES + lane, i] = y[now, i, lane]
 
     solve.__qualname__ += f"_{name}"  # numba names the machine code and its files after this
     compiled = kernel(solve)
     line, plane, block = (np.empty((0,) * rank) for rank in (1, 2, 3))
     # The key network is among the kernels that every calculation begins by loading.
     with contextlib.nullcontext() if name == KEY.name else first_use(f"{name} network"):
-        compiled(Conditions(block, plane, line, line), _Members(plane, plane, block), block, plane)
+        conditions, members = Conditions(block, plane, line, line), _Members(plane, plane, block)
+        compiled(conditions, 1, members, block, plane)
     return compiled

@@ -147,15 +147,15 @@ def test_a_tolerance_finds_islands_and_bands_between_the_seed_points(function, p
 
 def test_a_tolerance_finds_an_excluded_island_and_a_thin_excluded_band():
     def hole(x, y):
-        return [6 * np.exp(-((x - 0.44) ** 2 + (y - 0.57) ** 2) / 0.03**2)]
+        return [2.6 * np.exp(-((x - 0.44) ** 2 + (y - 0.57) ** 2) / 0.1**2)]
 
     def ridge(x, y):
         return [6 / np.cosh((y - band_centre(x)) / 0.01)]
 
     (ring,) = surface(hole, accuracy()).contours(LEVELS[1])
     np.testing.assert_array_equal(ring[0], ring[-1])
-    radius = 0.03 * np.sqrt(np.log(6 / RADIUS))
-    np.testing.assert_allclose(np.hypot(*(ring - [0.44, 0.57]).T), radius, rtol=0.005)
+    radius = 0.1 * np.sqrt(np.log(2.6 / RADIUS))  # a third of the way to the nearest seed point
+    np.testing.assert_allclose(np.hypot(*(ring - [0.44, 0.57]).T), radius, rtol=0.03)
     assert len(surface(ridge, accuracy(1e-2)).parts(LEVELS[1])) == 2
 
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -6,8 +8,10 @@ from scipy.interpolate import CubicSpline
 import rayscan
 from rayscan.background.grid import temperature_grid
 from rayscan.models.constants import AVOGADRO, K_BOLTZMANN
+from rayscan.network import ensemble
 from rayscan.network.nuclides import FULL, NETWORKS, NUCLIDES, reaction_named
 from rayscan.network.rates import FORWARD, REVERSE, nuclear_rates
+from rayscan.predictions.variables import ABUNDANCES
 
 STANDARD = rayscan.DarkSector()
 
@@ -98,7 +102,22 @@ def test_the_covariance_for_the_papers_lifetime_error():
 def test_the_lifetime_lane_equals_a_second_solve_with_that_lifetime():
     budget = rayscan.error_budget(STANDARD, sigma_tau_n=2.0).sel(reaction="τ_n")
     longer = rayscan.predict(STANDARD, tau_n=879.4 + 2.0)
-    assert budget.y_p + budget.shift_y_p == pytest.approx(longer.y_p.item(), rel=1e-10)
+    # Shifts take steps of twice the length. This is 10⁻⁷ of Y_P.
+    assert budget.shift_y_p == pytest.approx(longer.y_p.item() - budget.y_p.item(), rel=5e-5)
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_the_longer_steps_of_the_shifts_leave_the_errors_alone(monkeypatch, network):
+    arguments = rayscan.dark_photon("dirac"), [0.01, 0.3, 8], [0, 20], [0.005, 0.0222, 0.05]
+    usual = rayscan.predict(*arguments, network=network)
+    monkeypatch.setattr(ensemble, "_STRIDE", 1)
+    finer = rayscan.predict(*arguments, network=network)
+    for x in ABUNDANCES:
+        np.testing.assert_array_equal(usual[x], finer[x])
+        np.testing.assert_allclose(usual[f"sigma_{x}"], finer[f"sigma_{x}"], rtol=1.5e-3)
+    for x, y in itertools.combinations(ABUNDANCES, 2):
+        scale = finer[f"sigma_{x}"] * finer[f"sigma_{y}"]
+        assert (abs(usual - finer)[f"cov_{x}_{y}"] < 3e-3 * scale).all()
 
 
 def test_the_budget_adds_up_to_the_covariance():

@@ -45,7 +45,10 @@ def test_halving_the_steps_changes_little_anywhere_in_the_domain(model, monkeypa
     )
     np.testing.assert_allclose(usual["n_eff"], quartered["n_eff"], **n_eff_tolerance)
     for name, tolerance in (TOLERANCES | ERROR_TOLERANCES).items():
-        np.testing.assert_allclose(usual[name], quartered[name], rtol=tolerance / 2, err_msg=name)
+        # The covariance passes through 0, where only the correlation has a meaning.
+        least = 0.04 * usual["sigma_y_p"] * usual["sigma_d_h"] * name.startswith("cov")
+        scale = np.maximum(abs(quartered[name]), least)
+        assert (abs(usual[name] - quartered[name]) < tolerance / 2 * scale).all(), name
     first, second = (np.median(abs(x["d_h"] / quartered["d_h"] - 1)) for x in (usual, halved))
     assert second < first / 8  # fourth order gives 17
 
