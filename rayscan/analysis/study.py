@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,6 +38,8 @@ class Study:
         self.settings = self.record.settings
         self.box = self.settings.box
         self.store = scan.encoding.get("source", "STORE")
+        self.limits: dict[tuple, dict[str, Any]] = {}
+        """Those that were found, which take less memory than their fits"""
         self._config = config
         self._extra = None if config is None else read_settings(config)
         self._fits: dict[tuple, Fit] = {}

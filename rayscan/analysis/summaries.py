@@ -57,7 +57,12 @@ def limits(
     box = box_for(study.box, delta_n_nu)
 
     def compute(points: ModelPoints, combination: str) -> dict[str, Any]:
-        return _fields(find_limit(study, points, combination, level, box), VARIABLES)
+        key = points.name, combination, level, box.lattice
+        if key not in study.limits:
+            study.limits[key] = _fields(
+                find_limit(study, points, combination, level, box), VARIABLES
+            )
+        return study.limits[key]
 
     result = by_model_and_data(study, data, VARIABLES, compute)
     return result.assign_attrs(level=level or box.levels[-1], free_parameters=len(box.refined))

@@ -12,6 +12,7 @@ import numpy as np
 from rayscan.background.grid import temperature_grid
 from rayscan.background.history import ThermalHistory
 from rayscan.common.arrays import Floats, Ints
+from rayscan.common.numerics.elementary import exp_and_expm1
 from rayscan.common.numerics.jit import kernel
 from rayscan.common.numerics.splines import lagrange_weights
 from rayscan.models.constants import M_ELECTRON
@@ -52,20 +53,18 @@ def weak_rates(history: ThermalHistory, xi_nu: float, corrections: Corrections) 
     rates = table.vacuum.copy()
     kinds = {_NEUTRINOS: xi_nu, _ANTINEUTRINOS: -xi_nu} if xi_nu else {_BOTH: 0.0}
     for kind, asymmetry in kinds.items():
-        boltzmann = np.exp(-_FIRST_OCTAVE[:, None] / t_nu)
-        _add_neutrinos(
-            rates, table.weights[kind], boltzmann, np.exp(history.degeneracy + asymmetry)
-        )
+        _add_neutrinos(rates, table.weights[kind], t_nu, np.exp(history.degeneracy + asymmetry))
     return np.maximum(rates.T, 0, order="C")  # far below 10⁻²⁰ the interpolation may undershoot
 
 
 @kernel
-def _add_neutrinos(rates: Floats, weights: Floats, boltzmann: Floats, fugacity: Floats) -> None:
-    """Add the effect of a Fermi-Dirac spectrum, with exp(μ/Tν) at each node.
-
-    `boltzmann` is exp(−E/Tν) by [rung of the first octave, node]; its square is the next's.
-    """
-    warm = len(fugacity)  # the nodes beyond have no neutrinos at this rung's energy
+def _add_neutrinos(rates: Floats, weights: Floats, t_nu: Floats, fugacity: Floats) -> None:
+    """Add the effect of a Fermi-Dirac spectrum, with Tν [MeV] and exp(μ/Tν) at each node."""
+    boltzmann = np.empty((_OCTAVE, len(t_nu)))  # exp(−E/Tν), whose square is the next octave's
+    for rung in range(_OCTAVE):
+        for node in range(len(t_nu)):
+            boltzmann[rung, node] = exp_and_expm1(-min(_FIRST_OCTAVE[rung] / t_nu[node], 100))[0]
+    warm = len(t_nu)  # the nodes beyond have no neutrinos at this rung's energy
     for rung in range(len(weights)):
         factor = boltzmann[rung % _OCTAVE]
         while warm > 0 and factor[warm - 1] < _EMPTY:
