@@ -47,3 +47,14 @@ def misses_on_contour(scan, config, data, count):
     chosen = np.linspace(0, lines.sizes["vertex"] - 1, count).round().astype(int)
     vertices = lines.isel(vertex=chosen).to_dataframe()[list(direct.box.plane)]
     return np.array([direct.least(**x) - floor - level for x in vertices.to_dict("records")])
+
+
+def limit_without_grid(model, data, near):
+    """The least χ² and the limit in the paper's box. A scan's limit only says where to start."""
+    direct = Direct({"model": model}, data)
+    floor = direct.least([{"m_chi": 3 * near.m_chi_min, "delta_n_nu": 0.03}])
+    floor = min(floor, direct.least([{"delta_n_nu": 0.02}], m_chi=100))
+    masses = near.m_chi_min * np.array([0.998, 1, 1.002])
+    chi2 = [direct.least([{"delta_n_nu": near.delta_n_nu_at_limit}], m_chi=m) for m in masses]
+    assert chi2[0] > floor + 6.18 > chi2[-1]
+    return floor, np.polynomial.Polynomial.fit(chi2, masses, 2)(floor + 6.18)

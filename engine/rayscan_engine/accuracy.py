@@ -16,7 +16,7 @@ from rayscan_engine.mesh import Mesh
 from rayscan_engine.patches import Patches
 from rayscan_engine.surface import Surface
 
-_CHI2_PER_TOLERANCE = 50
+_CHI2_PER_TOLERANCE = 80
 _BEND = 0.2  # of a facet, in √χ²: enough to tell which cells matter
 _RUNGS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 0.0)
 # The shares of the tolerance that are used. The rest is for the minimum and the chords of a

@@ -1,6 +1,7 @@
 """The stored points of one model, and their fit to one combination of data."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -160,16 +161,16 @@ class Region:
         axis, reach = self.fit.box.refined[side], self.reach(side, end)
         value, error = float(axis.value(reach.place[side])), reach.error
         if not self.is_cut(side, end):
-            error += self._between_nodes(reach.place, side)
+            error = math.hypot(error, self._between_nodes(reach.place, side))
         return value, error * axis.width * (value if axis.parameter.logarithmic else 1)
 
     def _between_nodes(self, place: Floats, side: int) -> float:
         """How far the interpolation along profiled parameters may move an end that lies there."""
         fit = self.fit
-        cells = fit.mesh.locate(np.array([place, fit.surface.minimum.place]))
-        doubt = np.nanmax(fit.profile.error.sum(axis=1)[fit.mesh.points[cells]], initial=0)
-        slope = abs(fit.slope(place, side))
-        return min(doubt / slope, fit.mesh.size[cells[0], side]) if slope > 0 else 0.0
+        both = np.array([place, fit.surface.minimum.place])
+        doubt = np.nan_to_num(fit.mesh.interpolate(fit.profile.error, both)).sum(axis=1).mean()
+        slope, cell = abs(fit.slope(place, side)), fit.mesh.locate(both)[0]
+        return min(abs(doubt) / slope, fit.mesh.size[cell, side]) if slope > 0 else 0.0
 
     @functools.cached_property
     def cells(self) -> np.ndarray:

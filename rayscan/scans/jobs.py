@@ -18,7 +18,7 @@ from rayscan.scans.settings import Settings
 from rayscan_engine.refinement import Accuracy, Refinement, Target
 
 _VALUES_AT_ONCE = 1 << 20  # bounds the memory of a replay
-_MEDIATOR_COST, _FULL_NETWORK_COST = 5, 10
+_MEDIATOR_COST, _FULL_NETWORK_COST = 3, 10
 
 
 class ModelJob:
@@ -28,7 +28,6 @@ class ModelJob:
         self, settings: Settings, table: ModelTable, store: Callable[[dict[str, np.ndarray]], None]
     ) -> None:
         self.model = table.sector
-        self.cost = 1.0
         self.points = 0
         self.expected_points = expected_points(settings, table)
         self.finished = False

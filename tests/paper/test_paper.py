@@ -5,10 +5,9 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import brentq, minimize_scalar
 
 import rayscan
-from direct import Direct
+from direct import limit_without_grid
 from support import cli, command, file_bytes, reference, run
 
 KEYS = ["spin", "mass_ratio", "data"]
@@ -50,30 +49,22 @@ def test_the_scan_takes_under_a_twentieth_of_the_uniform_grid(paper):
     assert paper.sizes["point"] < 0.05 * uniform * 15
 
 
-def test_one_more_level_moves_no_limit(reproduced, paper, tmp_path):
-    store = shutil.copytree(reproduced[0] / "scan.zarr", tmp_path / "deeper.zarr")
-    before = paper.rayscan.limits()
-    after = rayscan.resume(store, depth=5, progress=False)
-    assert after.sizes["point"] > 1.5 * paper.sizes["point"]
+def test_one_more_level_moves_no_limit(own_store):
+    scan = rayscan.open_scan(own_store)
+    before, after = scan.rayscan.limits(), rayscan.resume(own_store, depth=5, workers=0)
+    assert after.sizes["point"] > 1.5 * scan.sizes["point"]
     moved = abs(after.rayscan.limits().m_chi_min - before.m_chi_min)
     assert (moved < 0.002 * before.m_chi_min).all()
     assert (moved < before.m_chi_error).all()
 
 
-def test_a_limit_agrees_with_optimisation_that_uses_no_grid(paper):
-    model = rayscan.dark_photon("majorana", 10)
-    solved = Direct({"model": model}, "planck+bbn")
-
-    def least_chi2(m_chi):
-        return solved.least([{"delta_n_nu": 0.3}], m_chi=m_chi)
-
-    floor = min(
-        least_chi2(100), minimize_scalar(least_chi2, bounds=(15, 100), options={"xatol": 2}).fun
-    )
-    direct = brentq(lambda m_chi: least_chi2(m_chi) - floor - 6.18, 3, 5, xtol=1e-5)
-    ours = paper.sel(model=model.name).rayscan.limits("planck+bbn")
-    assert ours.chi2_min.item() == pytest.approx(floor, abs=1e-3)
-    assert ours.m_chi_min.item() == pytest.approx(direct, abs=ours.m_chi_error.item())
+def test_each_limit_is_within_its_error_of_optimisation_that_uses_no_grid(paper):
+    limits = paper.rayscan.limits()
+    assert (limits.m_chi_error < 1e-3 * limits.m_chi_min).all()
+    for (name, data), ours in limits.to_dataframe().iterrows():
+        floor, mass = limit_without_grid(paper.rayscan.models[name], data, ours)
+        assert ours.chi2_min == pytest.approx(floor, abs=1e-3)
+        assert ours.m_chi_min == pytest.approx(mass, abs=ours.m_chi_error)
 
 
 def test_without_dark_radiation_the_limits_are_stronger_as_the_paper_says(paper):
