@@ -6,9 +6,12 @@ import numpy as np
 
 from rayscan import DarkSector, Mediator, Species
 from rayscan.models import domain
-from rayscan.models.constants import G_NEWTON, HBAR
+from rayscan.models.constants import G_NEWTON, HBAR, OMEGA_B_H2
 from rayscan.models.mediators import INITIAL, KINDS, LIFETIME
 from rayscan.models.species import COUPLINGS, SPINS, WAVES
+from rayscan.predictions.nucleosynthesis import observed_once
+from rayscan.predictions.physics import Physics
+from rayscan.predictions.solver import Solver, SolverError
 
 TOLERANCES = {"n_eff": 5e-4, "y_p": 3e-4, "d_h": 5e-4, "he3_h": 1e-3, "li7_h": 3e-3}
 
@@ -61,3 +64,20 @@ def _mediated(random):
         mediator = Mediator(kind, mass, None, lifetime, branching, initial)
     species = [Species(str(random.choice([*SPINS])))] if random.uniform() < 0.2 else []
     return DarkSector(species, mediator=mediator)
+
+
+def halving_errors(points):
+    """The `deviations` of each point from one with half the steps, or else why it has none."""
+    errors, reasons, baryons = [], [], np.array([OMEGA_B_H2])
+    for model, point in points:
+        try:
+            usual = Solver(model, Physics()).solve(point, baryons)
+            finer = Solver(model, Physics(), usual.history.halvings + 1).solve(point, baryons)
+        except domain.OutOfRangeError as error:
+            reasons.append(f"out of range: {error}")
+        except SolverError as error:
+            reasons.append(f"failed: {error}")
+        else:
+            values = (observed_once(x.yields) | {"n_eff": x.n_eff} for x in (usual, finer))
+            errors.append(deviations(*values))
+    return errors, reasons

@@ -37,6 +37,16 @@ def model_of(row):
     return rayscan.DarkSector([dark_matter, dark_photon]), row.m_chi
 
 
+def coupled_model_of(row):
+    """The model, m_chi and ΔNν of a row of reference values with couplings."""
+    if hasattr(row, "wave"):
+        species = rayscan.Species(row.spin, 1, row.coupling, row.sigma_v, row.wave)
+        return rayscan.DarkSector([species]), row.m_chi, 0
+    keys = "mass", "g", "lifetime", "branching_nu", "initial"
+    numbers = {key: getattr(row, key) for key in keys if pd.notna(getattr(row, key))}
+    return rayscan.DarkSector(mediator=rayscan.Mediator(row.kind, **numbers)), None, row.delta_n_nu
+
+
 def command(*arguments):
     return [sys.executable, "-m", "rayscan", *map(str, arguments)]
 

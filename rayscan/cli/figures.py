@@ -71,12 +71,13 @@ def abundances(
     omega_b_h2: o.OmegaBH2 = None,
     eta10: o.Eta10 = None,
     rates: o.Rates = None,
+    network: o.Network = None,
     tau_n: o.TauN = None,
 ) -> None:
     """Figure 2: D/H and Y_P against m_chi."""
     baryons = o.baryons(omega_b_h2, eta10)
     options = given(mass_ratios=mass_ratio, omega_b_h2=baryons, rates=rates, tau_n=tau_n)
-    rayscan.plots.save(rayscan.plots.abundances(spin=spin, **options), output)
+    rayscan.plots.save(rayscan.plots.abundances(spin=spin, network=network, **options), output)
 
 
 @commands.command()
@@ -108,6 +109,13 @@ def error_budget(point: Point, output: Output = Path("error-budget.pdf")) -> Non
 def history(point: Point, output: Output = Path("history.pdf")) -> None:
     """Temperatures and abundances against time at one point."""
     rayscan.plots.save(rayscan.plots.history(point.compute(rayscan.history)), output)
+
+
+@commands.command()
+@takes_point
+def network(point: Point, output: Output = Path("network.pdf")) -> None:
+    """Appendix B: the reactions, with their flows at one point."""
+    rayscan.plots.save(point.compute(rayscan.plots.network), output)
 
 
 @commands.command()

@@ -8,6 +8,7 @@ from rayscan.plots.canvas import save
 from rayscan.plots.cross_sections import cross_sections
 from rayscan.plots.predictions import abundances, error_budget, history
 from rayscan.plots.profiles import profile
+from rayscan.plots.reactions import network
 from rayscan.plots.refinement import points
 from rayscan.plots.regions import regions
 
@@ -16,6 +17,7 @@ __all__ = [
     "cross_sections",
     "error_budget",
     "history",
+    "network",
     "points",
     "profile",
     "regions",

@@ -133,7 +133,7 @@ def scale_axis(ax: Axes, side: int, parameter: Parameter, low: float, high: floa
             ticks.set_major_formatter(FormatStrFormatter("%g"))
             ticks.set_minor_formatter(NullFormatter())
     elif high - low < 0.5 * abs(high):  # long numbers need room
-        ticks.set_major_locator(MaxNLocator(5))
+        ticks.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.set(**{f"{letter}lim": (low, high), f"{letter}label": axis_label(parameter)})
 
 

@@ -23,7 +23,7 @@ from rayscan.plots.canvas import figure_of, literal, new_axes, record, scale_axi
 _RATIO_COLOURS = ("#d62728", "#f28e1c", "#2ca02c", "#1f77b4", "#7b3294")
 _PANELS = {"d_h": (r"$10^5\;\mathrm{D/H}$", 1e5), "y_p": (r"$\mathrm{Y_P}$", 1.0)}
 _TITLE_WIDTH = 62  # characters
-_SUPERSCRIPTS = str.maketrans(
+SUPERSCRIPTS = str.maketrans(
     {"³": "$^3$", "⁴": "$^4$", "⁶": "$^6$", "⁷": "$^7$", "⁸": "$^8$", "γ": r"$\gamma$"}
 )
 
@@ -79,7 +79,7 @@ def error_budget(budget: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figu
     measured = measured_abundances()
     size = sum((budget[f"shift_{name}"] / measured[name][0]) ** 2 for name in _PANELS)
     budget = budget.sortby(size, ascending=False)
-    reactions = [name.translate(_SUPERSCRIPTS) for name in budget["reaction"].values]
+    reactions = [name.translate(SUPERSCRIPTS) for name in budget["reaction"].values]
     labels = [name.replace("τ_n", r"$\tau_n$") for name in reactions] + ["all rates", "measurement"]
 
     panels = _two(axes)
@@ -96,7 +96,7 @@ def error_budget(budget: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figu
         ax.set(xscale="log", xlim=(1e-4, 8), ylim=(len(labels) - 0.4, -0.6))
         ax.set_xlabel(rf"shift of $\mathrm{{{title}}}$ for $+1\sigma$ [% of measured]")
         ax.tick_params(axis="y", which="both", length=0, labelsize=10)
-    _name_point(panels, budget)
+    name_point(panels, budget)
     return figure_of(panels[0])
 
 
@@ -121,12 +121,12 @@ def history(history: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
 
     for name in history["nuclide"].values:
         amount = history["abundance"].sel(nuclide=name)
-        nuclear.loglog(time, amount.where(amount > 0), lw=1.3, label=name.translate(_SUPERSCRIPTS))
+        nuclear.loglog(time, amount.where(amount > 0), lw=1.3, label=name.translate(SUPERSCRIPTS))
     nuclear.set(ylabel="nuclei per baryon", ylim=(1e-14, 3), xlim=(0.03, time[-1]))
     nuclear.legend(loc="center left", ncols=2, columnspacing=0.8, handlelength=1.2, fontsize=9)
     for ax in (thermal, nuclear):
         ax.set_xlabel("time [s]")
-    _name_point([thermal, nuclear], history)
+    name_point([thermal, nuclear], history)
     return figure_of(thermal)
 
 
@@ -150,7 +150,7 @@ def _two(axes: Sequence[Axes] | None) -> list[Axes]:
     return list(axes)
 
 
-def _name_point(panels: Sequence[Axes], point: xr.Dataset) -> None:
+def name_point(panels: Sequence[Axes], point: xr.Dataset) -> None:
     """Title the panels with the model and its parameters, and caption them with the physics."""
     values = [
         _value(str(name), x) for name, x in point.coords.items() if not x.ndim and np.isfinite(x)

@@ -1,4 +1,5 @@
 import shlex
+import shutil
 
 import dask
 import numpy as np
@@ -51,6 +52,26 @@ def test_one_selected_model_gives_what_its_own_scan_gives(paper, alone, select):
 
 def test_a_store_opened_by_plain_xarray_has_the_accessor(dirac, dirac_store):
     xr.testing.assert_identical(xr.open_zarr(dirac_store).rayscan.limits(), dirac.rayscan.limits())
+
+
+def test_a_list_of_models_can_be_selected(paper):
+    names = ["dirac R=3", "majorana R=1"]
+    xr.testing.assert_identical(
+        paper.sel(model=names).rayscan.limits("planck+bbn").sel(model=names),
+        paper.rayscan.limits("planck+bbn").sel(model=names),
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # zarr's, of types that its format 3 lacks
+def test_copies_and_archives_give_the_same_limits(dirac, dirac_store, tmp_path):
+    dirac.to_zarr(tmp_path / "copy.zarr")
+    dirac.to_netcdf(tmp_path / "scan.nc")
+    archive = shutil.make_archive(tmp_path / "scan", "zip", dirac_store.parent, dirac_store.name)
+    copies = map(rayscan.open_scan, (tmp_path / "copy.zarr", archive))
+    for copy in (*copies, xr.load_dataset(tmp_path / "scan.nc")):
+        xr.testing.assert_identical(copy.rayscan.limits(), dirac.rayscan.limits())
+    dirac.rayscan.limits().to_netcdf(tmp_path / "limits.nc")
+    assert xr.load_dataset(tmp_path / "limits.nc").rates == "primat"
 
 
 def test_a_partial_selection_is_refused(dirac):

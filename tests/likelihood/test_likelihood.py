@@ -1,10 +1,11 @@
+import camb.bbn
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
 import rayscan
 from rayscan.likelihood.joint import Likelihood
-from rayscan.likelihood.measurements import built_in
+from rayscan.likelihood.measurements import built_in, overlap_warning
 
 MODEL = rayscan.dark_photon("dirac")
 DATA = built_in()
@@ -44,3 +45,45 @@ def test_the_residuals_square_to_the_textbook_chi2(data):
 def test_the_built_in_errors_are_the_published_ones():
     assert np.sqrt(DATA["planck"].matrix[1, 1]) == pytest.approx(0.286, abs=5e-4)
     assert DATA["cmb-s4"].matrix[1, 2] == pytest.approx(-0.84 * 0.081 * 0.0043)
+
+
+def chi2_of(table, **point):
+    log_like = rayscan.log_likelihood(MODEL, "mine", config={"data": {"mine": table}})
+    return -2 * log_like(m_chi=100, **point)
+
+
+def test_each_data_set_has_its_helium_convention():
+    y_p = rayscan.predict(MODEL, 100).y_p.item()
+    table = {"observables": ["y_p"], "mean": [y_p], "sigma": [0.0013]}
+    assert chi2_of(table) == pytest.approx(0, abs=1e-12)
+    assert chi2_of(table | {"helium": "mass"}) == pytest.approx(1, abs=0.03)
+    by_mass = camb.bbn.ypBBN_to_yhe(y_p)
+    assert chi2_of(table | {"helium": "mass", "mean": [by_mass]}) < 1e-5
+
+
+def test_helium_3_and_lithium_take_their_theory_covariance():
+    point = rayscan.predict(MODEL, 100)
+    names, mean, sigma = ["d_h", "he3_h", "li7_h"], [2.5e-5, 1.1e-5, 4e-10], [3e-7, 2e-7, 3e-11]
+    shifts = rayscan.error_budget(MODEL, 100)[[f"shift_{x}" for x in names]].to_array().values
+    offset = point[names].to_array().values - mean
+    expected = offset @ np.linalg.solve(np.diag(sigma) ** 2 + shifts @ shifts.T, offset)
+    assert chi2_of({"observables": names, "mean": mean, "sigma": sigma}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("data", "overlap"),
+    [
+        ("planck+bbn+lbt-2026+pdg-2025", True),
+        ("bbn+cooke-2018", True),
+        ("kislitsyn-2024+pdg-2025", True),
+        ("planck+planck-n-eff", True),
+        ("planck+empress-2025+kislitsyn-2024", False),
+    ],
+)
+def test_data_sets_know_which_others_they_overlap(data, overlap):
+    assert bool(overlap_warning(data.split("+"), DATA)) == overlap
+
+
+def test_data_sets_are_joined_by_plus():
+    with pytest.raises(rayscan.InputError, match=r"as in 'planck\+bbn'"):
+        rayscan.log_likelihood(MODEL, "planck,bbn")

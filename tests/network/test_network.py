@@ -9,8 +9,11 @@ import rayscan
 from rayscan.background.grid import temperature_grid
 from rayscan.models.constants import AVOGADRO, K_BOLTZMANN
 from rayscan.network import ensemble
+from rayscan.network.equations import processes
 from rayscan.network.nuclides import FULL, NETWORKS, NUCLIDES, reaction_named
 from rayscan.network.rates import FORWARD, REVERSE, nuclear_rates
+from rayscan.predictions.flows import net_flows
+from rayscan.predictions.requests import Request
 from rayscan.predictions.variables import ABUNDANCES
 
 STANDARD = rayscan.DarkSector()
@@ -127,3 +130,20 @@ def test_the_budget_adds_up_to_the_covariance():
     assert budget.shift_y_p @ budget.shift_d_h / point.cov_y_p_d_h == pytest.approx(1)
     largest = budget.sortby(budget.shift_d_h).reaction.values[:3]
     assert set(largest) == {"d(p,γ)³He", "d(d,n)³He", "d(d,p)t"}
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_the_net_flows_add_up_to_what_is_made(network):
+    request = Request.of(rayscan.dark_photon("dirac"), {"m_chi": 3.0, "network": network})
+    flows, (first, *_, last) = net_flows(request), request.solve().yields.trajectories[0]
+    acting = processes(flows.network, (0, 0), [(0, 0)] * len(flows.reactions))
+    gains = np.array([process.gains(len(first)) for process in acting])
+    numbers = np.array([flows.n_to_p, *flows.reactions, *flows.decays])
+    misses = abs(numbers @ gains - (last - first))
+    assert (misses < 2e-3 * (abs(numbers) @ abs(gains)) + 1e-16).all()
+
+
+def test_the_diagram_has_an_arrow_for_each_process():
+    (ax, _), (full, _) = (rayscan.plots.network(STANDARD, network=x).axes for x in NETWORKS)
+    assert (len(ax.patches), len(full.patches)) == (13, 62 + len(FULL.decays))
+    assert {"$^7$Be", "(d,n)"} <= {text.get_text() for text in ax.texts}

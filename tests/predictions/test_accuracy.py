@@ -34,6 +34,16 @@ def test_predictions_match_the_independent_ones(row):
         assert ours[name].item() / getattr(row, name) == pytest.approx(1, rel=tolerance), name
 
 
+@pytest.mark.parametrize("row", [*reference("extensions").itertuples()], ids=lambda row: row.Index)
+def test_asymmetry_negative_radiation_and_the_full_network_match_the_independent_ones(row):
+    options = {"xi_nu": row.xi_nu, "network": row.network}
+    ours = rayscan.predict(*model_of(row), row.delta_n_nu, row.omega_b_h2, **options)
+    assert ours.n_eff == pytest.approx(row.n_eff, abs=3e-4)
+    full = {"d_h": 1.5e-4, "li6_h": 0.05} if row.network == "full" else {}
+    for name, tolerance in (TOLERANCES | full).items():
+        assert ours[name].item() / getattr(row, name) == pytest.approx(1, rel=tolerance), name
+
+
 @pytest.mark.parametrize("model", MODELS, ids=range(len(MODELS)))
 def test_halving_the_steps_changes_little_anywhere_in_the_domain(model, monkeypatch):
     monkeypatch.setattr(expansion, "_ENERGY_TOLERANCE", 1e-7)  # or it would hide the order

@@ -64,6 +64,20 @@ def test_names_stay_text_in_figures(store, tmp_path, name):
         assert "_$he$" in drawn or figure is figures[1]
 
 
+@pytest.mark.parametrize("name", ["_$R^$ & #1", "=R+1", "Größe χ"])
+def test_a_parameters_name_stays_text(scan_here, tmp_path, name):
+    config = {"model": rayscan.dark_photon("dirac", name), "refine": [name, "m_chi"], "depth": 0}
+    scan = scan_here(config, axes={name: [1, 3], "m_chi": [5, 100]}, data="planck+bbn")
+    store = scan.encoding["source"]
+    row = next(csv.DictReader(io.StringIO(cli("intervals", store, "--format", "csv").stdout)))
+    assert row["parameter"] == "'" * name.startswith("=") + name
+    assert for_latex(name) in cli("intervals", store, "--format", "latex").stdout
+    assert name in scan.variables
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        assert cli("plot", "regions", store, "-o", tmp_path / "figure.svg").exit_code == 0
+    assert name in "".join(ElementTree.parse(tmp_path / "figure.svg").getroot().itertext())
+
+
 def test_latex_forms_no_ligatures_from_punctuation():
     assert for_latex("a--b?`") == r"a-{}-b?\textasciigrave{}"
 

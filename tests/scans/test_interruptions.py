@@ -1,13 +1,10 @@
 """Whatever happens to a scan, resuming it gives the points and values of an undisturbed one."""
 
 import itertools
-import json
 import os
 import random
 import shutil
 import signal
-import subprocess
-import sys
 import time
 
 import pytest
@@ -18,17 +15,16 @@ from loopback_cluster import LoopbackCluster
 from processes import calls_off_loopback, needs_strace, process_family, traced, wait_until
 from rayscan.scans import runner
 from rayscan.scans.evaluator import Evaluator
-from rayscan_stores import durable, read_attributes
-from support import assert_same_points_and_values, cli, command, contents, run
+from rayscan_stores import durable
+from running import committed, start, terminate_whole_job
+from support import EXAMPLES, assert_same_points_and_values, cli, command, contents, run
 
 # A wider range of Ω_b h² makes points slower, which leaves time to disturb the scan.
 LONG = """
-depth = 5
+depth = 4
 axes.omega_b_h2 = [0.020, 0.024]
 model = [{ species = [{ spin = "dirac" }] }, { species = [{ spin = "majorana" }] }]
 """
-# Frequent commits, so that many a kill lands inside one.
-EAGER = "from rayscan.scans import runner; runner._COMMIT_SECONDS = 0.05; import rayscan.__main__"
 
 
 @pytest.fixture(scope="module")
@@ -38,18 +34,6 @@ def long_scan(tmp_path_factory):
     (folder / "long.toml").write_text(LONG)
     rayscan.scan(folder / "long.zarr", folder / "long.toml", workers=2, progress=False)
     return folder / "long.toml", folder / "long.zarr"
-
-
-def committed(store):
-    if not store.exists():
-        return 0
-    return sum(json.loads(read_attributes(store)["progress"])["points"].values())
-
-
-def start(family, *arguments, **variables):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    eager = [sys.executable, "-c", EAGER, *map(str, arguments)]
-    return subprocess.Popen(eager, env=family.environment | variables, **pipes)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -85,6 +69,19 @@ def test_ten_kills_change_nothing(long_scan, tmp_path):
     assert 0 < sizes[-1] < expected.sizes["point"]
     rayscan.resume(store, workers=2, progress=False)
     assert_same_points_and_values(store, undisturbed)
+
+
+def test_a_killed_scan_with_a_profiled_axis_resumes_to_the_same(example, tmp_path):
+    store, whole = tmp_path / "scan.zarr", example("mass-ratio")
+    with process_family() as family:
+        process = start(family, "scan", store, "--config", EXAMPLES / "mass-ratio.toml")
+        wait_until(lambda: committed(store) > 200, "points are committed")
+        process.kill()
+        process.communicate()
+        family.wait_until_gone()
+    assert committed(store) < whole.sizes["point"]
+    rayscan.resume(store, workers=2, progress=False)
+    assert_same_points_and_values(store, whole.encoding["source"])
 
 
 def test_a_crash_at_every_write_of_a_commit_changes_nothing(tmp_path):
@@ -139,6 +136,14 @@ def test_a_signal_commits_stops_ray_and_says_how_to_resume(long_scan, tmp_path, 
     assert committed(store) > before
     assert "unfinished" in watching.stdout
     assert (rival.exit_code, "nother" in rival.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("lag", [0, 0.3])
+def test_sigterm_to_all_processes_of_a_job_is_an_interrupt(long_scan, tmp_path, lag):
+    status, errors = terminate_whole_job(tmp_path / "s", long_scan[0], lag)
+    assert status == 130
+    assert errors.endswith(f"rayscan resume {tmp_path / 's'} --workers 2\n")
+    assert "log ends" not in errors
 
 
 def test_no_committed_point_is_computed_again(dirac_store, tmp_path, monkeypatch):

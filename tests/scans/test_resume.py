@@ -9,8 +9,8 @@ import xarray as xr
 
 import rayscan
 from rayscan import InputError, RayscanWarning
-from rayscan.predictions import solver
 from rayscan.network import rate_sets
+from rayscan.predictions import solver
 from rayscan.scans import provenance, runner
 from rayscan.scans.evaluator import Evaluator
 from rayscan_stores import Writer, durable

@@ -1,0 +1,28 @@
+import sys
+
+from support import run
+
+PROGRAM = """
+import os, threading, warnings
+from rayscan.common.errors import InputError
+from rayscan.common.forks import meanwhile
+
+def refuse():
+    raise InputError("refused")
+
+def outcome():
+    tasks = [lambda: warnings.warn(str(os.getpid())), refuse]
+    with warnings.catch_warnings(record=True) as caught, meanwhile(tasks, 2) as wait:
+        try:
+            wait()
+        except InputError as error:
+            return "here" if str(caught[0].message) == str(os.getpid()) else "forked", error
+
+print(*outcome())
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+print(*outcome())
+"""
+
+
+def test_warnings_and_errors_reach_the_caller_and_a_process_with_threads_is_not_forked():
+    assert run([sys.executable, "-c", PROGRAM]).stdout == "forked refused\nhere refused\n"

@@ -1,0 +1,102 @@
+import shutil
+
+import numpy as np
+import pytest
+
+import rayscan
+from rayscan import InputError, RayscanWarning
+from rayscan.likelihood.measurements import built_in
+from rayscan.scans.files import read_settings
+from support import shared_file
+
+PLANCK = built_in()["planck"]
+
+
+def samples(count=8000):
+    return np.random.default_rng(0).multivariate_normal(PLANCK.mean, PLANCK.matrix, count)
+
+
+def write_chain(folder, rows, weights=1, names=("omegabh2", "nnu", "yhe*")):
+    """As GetDist and CosmoMC write one, in two files."""
+    table = np.column_stack([weights * np.ones(len(rows)), np.zeros(len(rows)), rows])
+    for number, part in enumerate(np.array_split(table, 2), 1):
+        np.savetxt(folder / f"run_{number}.txt", part)
+    (folder / "run.paramnames").write_text("".join(f"{name}\tlabel\n" for name in names))
+    return str(folder / "run")
+
+
+def read(**table):
+    return read_settings({"data": {"mine": table}}).data["mine"]
+
+
+def test_weights_and_the_burn_in_of_each_file_are_honoured(tmp_path):
+    rows = samples()
+    weights = 1 + (rows[:, 1] > 2.9)
+    kept = np.arange(len(rows)) % 4000 >= 1200
+    rows[~kept, 1] += 5
+    data = read(chain=write_chain(tmp_path, rows, weights))
+    np.testing.assert_allclose(data.mean, np.average(rows[kept], 0, weights[kept]), rtol=1e-7)
+    np.testing.assert_allclose(
+        data.matrix, np.cov(rows[kept].T, aweights=weights[kept], ddof=0), 1e-6
+    )
+    assert (data.observables, data.helium, data.caveats) == (PLANCK.observables, "mass", ())
+
+
+def test_a_chain_far_from_gaussian_says_so(tmp_path):
+    rows = samples()
+    rows[:, 1] = 3.044 + abs(rows[:, 1] - 2.926)  # a prior that cuts it in half
+    assert "far from Gaussian" in read(chain=write_chain(tmp_path, rows)).caveats[0]
+
+
+def test_helium_that_was_tied_to_nucleosynthesis_qualifies_every_result(tmp_path, dirac_store):
+    rows = samples()
+    rows[:, 2] = 0.2454 + 0.0135 * (rows[:, 1] - 3.044) + 0.4 * (rows[:, 0] - 0.0224)
+    config = {"data": {"tied": {"chain": write_chain(tmp_path, rows)}}}
+    assert read_settings(config).data["tied"].observables == ("omega_b_h2", "n_eff")
+    with pytest.warns(RayscanWarning, match="tied to nucleosynthesis"):
+        limits = rayscan.open_scan(dirac_store).rayscan.limits("tied+bbn", config=config)
+    assert "doubtful-data" in limits.status.item()
+
+
+def test_the_store_keeps_the_numbers_of_a_chain_beside_its_scan_file(tmp_path):
+    (folder := tmp_path / "work").mkdir()
+    write_chain(folder, samples(), names=("ombh2", "nnu", "YpBBN"))
+    model = '[[model]]\nspecies = [{ spin = "dirac" }]\n[axes]\ndelta_n_nu = 0\n'
+    (folder / "scan.toml").write_text(f'targets = "mine+bbn"\n{model}[data.mine]\nchain = "run"')
+    rayscan.scan(tmp_path / "s", folder / "scan.toml", depth=1, workers=0, progress=False)
+    shutil.rmtree(folder)
+    scan = rayscan.resume(tmp_path / "s", depth=4, data="planck+bbn", workers=0, progress=False)
+    mine, planck = scan.rayscan.limits().m_chi_min.values.ravel()
+    assert mine == pytest.approx(planck, rel=0.01)
+
+
+def test_plancks_covmat_has_its_errors_and_correlations():
+    (file,) = shared_file("chains").glob("*.covmat")
+    data = read(covmat=str(file), mean=list(PLANCK.mean))
+    np.testing.assert_allclose(data.sigma, [1.8969e-4, 0.28642, 0.017940], rtol=5e-5)
+    correlations = np.array(data.correlation)[np.triu_indices(3, 1)]
+    np.testing.assert_allclose(correlations, [0.2742, 0.2746, -0.6968], atol=1e-4)
+
+
+def test_a_covmat_is_read_by_its_names_and_needs_means(tmp_path):
+    order = [2, 0, 1]
+    np.savetxt(tmp_path / "c.covmat", PLANCK.matrix[order][:, order], header="YHe omega_b N_eff")
+    data = read(covmat=str(tmp_path / "c.covmat"), mean=list(PLANCK.mean))
+    np.testing.assert_allclose(data.matrix, PLANCK.matrix, rtol=1e-6)
+    with pytest.raises(InputError, match="holds no means"):
+        read(covmat=str(tmp_path / "c.covmat"))
+
+
+@pytest.mark.parametrize(
+    ("names", "table", "message"),
+    [
+        ("a b c", {}, "knows none of the columns"),
+        ("ombh2 nnu", {}, "lists 2"),
+        ("ombh2 nnu He", {"columns": {"y_p": "He"}}, "which fraction of helium"),
+        ("ombh2 nnu yhe", {"burn_in": 99}, "too few"),
+        ("ombh2 nnu yhe", {"mean": [1, 2, 3]}, "comes from the file"),
+    ],
+)
+def test_a_chain_that_cannot_serve_names_the_cause(tmp_path, names, table, message):
+    with pytest.raises(InputError, match=message):
+        read(chain=write_chain(tmp_path, samples(200), names=names.split()), **table)
