@@ -87,7 +87,7 @@ class Abundances(Theory):
         state[_PRODUCT] = values = self.predictor(parameters)
         provided = values | {"nnu": values["n_eff"], "YHe": mass_fraction(values["y_p"])}
         state["derived"] = {name: provided[name] for name in self.get_can_provide_params()}
-        return values["status"] == OK
+        return bool(values["status"] == OK)  # Cobaya asks whether it `is False`
 
     def _check_camb(self, transfers: Theory, camb: Theory) -> None:
         """Left alone, CAMB would use standard cosmology's values without a word."""

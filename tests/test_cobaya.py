@@ -35,6 +35,7 @@ def test_the_example_samples_and_camb_uses_our_values(tmp_path):
 def test_camb_may_not_go_on_with_helium_of_its_own():
     info = example()
     info["theory"]["camb"] = {}
+    del info["params"]["nnu"], info["params"]["YHe"]
     with pytest.raises(InputError, match=r"requires: \[nnu, YHe\]"):
         get_model(info)
 

@@ -80,9 +80,9 @@ def solve_history(
     today = T_CMB / np.cbrt(late_entropy) / rows.t_gamma[-1] / rows.scale_factor[-1]
     rows = rows._replace(scale_factor=today * rows.scale_factor)
 
+    _compare_clocks(rows, caveats)
     warm_up()
     values = _converged(rows, baryons.reshape(-1), physics, caveats)
-    _compare_clocks(rows, caveats)
     for caveat in caveats:
         warnings.warn(caveat, RayscanWarning, stacklevel=3)
 

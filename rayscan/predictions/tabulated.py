@@ -145,6 +145,8 @@ def _check_found(name: str, found: Mapping[str, Heading]) -> None:
 def _unit_size(name: str, key: str, heading: Heading) -> float:
     unit = _COLUMNS[key][0]
     size = unit_size(heading.unit, unit)
+    if size is None and unit == "MeV" and (kelvins := unit_size(heading.unit, "K")):
+        size = kelvins * K_BOLTZMANN
     if size is None:
         raise InputError(f"{name} has {heading}. Give it {f'in {unit}' if unit else 'no unit'}.")
     return size

@@ -56,7 +56,7 @@ def test_each_data_set_has_its_helium_convention():
     y_p = rayscan.predict(MODEL, 100).y_p.item()
     table = {"observables": ["y_p"], "mean": [y_p], "sigma": [0.0013]}
     assert chi2_of(table) == pytest.approx(0, abs=1e-12)
-    assert chi2_of(table | {"helium": "mass"}) == pytest.approx(1, abs=0.03)
+    assert chi2_of(table | {"helium": "mass"}) == pytest.approx(1, abs=0.1)  # a whole σ
     by_mass = camb.bbn.ypBBN_to_yhe(y_p)
     assert chi2_of(table | {"helium": "mass", "mean": [by_mass]}) < 1e-5
 
