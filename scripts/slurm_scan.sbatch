@@ -4,7 +4,7 @@
 #     sbatch scripts/slurm_scan.sbatch STORE CONFIG
 #
 # Submit it again to resume. `rayscan` and `ray` must be on the PATH of every node.
-# This is a template that has not been run under Slurm: adapt it to your site.
+# Adapt the #SBATCH lines to your site. check_slurm.sh runs this under a real Slurm.
 #
 #SBATCH --job-name=rayscan
 #SBATCH --nodes=2

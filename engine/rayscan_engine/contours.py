@@ -67,7 +67,8 @@ def trace(patches: Patches, facets: Facets, threshold: Floats) -> Contours:
 
     paths = _paths(chords) if lattice.free.all() else np.unique(chords.start)[:, None].tolist()
     lines = [chords.crossings[path] / lattice.span for path in paths]
-    return Contours(lines, float(abs(excess).max()))
+    slack = 2 * radius * patches.slack[tiles.cell[owner], None]
+    return Contours(lines, float((abs(excess) + slack).max()))
 
 
 def _chords(patches: Patches, tiles: Tiles, threshold: float) -> _Chords:

@@ -97,7 +97,7 @@ def test_a_region_in_several_parts_says_so(scan_here):
         ({"delta_n_nu": [0, 0.3]}, "box-edge"),
         ({"delta_n_nu": [0.1, 8]}, "box-edge"),
         ({"delta_n_nu": [1, 8]}, "poor-fit"),
-        ({"omega_b_h2": [0.0222, 0.0226]}, "baryon-edge"),
+        ({"omega_b_h2": [0.0224, 0.0226]}, "baryon-edge"),
     ],
 )
 def test_every_result_carries_the_caveats_of_the_box(scan_here, axes, status):
@@ -115,6 +115,13 @@ def test_every_result_carries_the_caveats_of_the_box(scan_here, axes, status):
         text = scan.rayscan.table(format="text")
     assert status in text
     assert "paper" not in text
+
+
+def test_a_baryon_range_that_spares_the_minimum_but_moves_the_limit_is_named(scan_here):
+    config = {"model": DIRAC, "axes": {"omega_b_h2": [0.0222, 0.0226]}}
+    with pytest.warns(RayscanWarning, match="sits on an end of its range, 0.0222"):
+        limits = scan_here(config, data="planck+bbn", depth=2).rayscan.limits()
+    assert "baryon-edge" in limits.status.item()
 
 
 def test_a_region_that_reaches_the_lowest_mass_gives_no_limit(scan_here):

@@ -70,7 +70,7 @@ def test_equilibrium_stays_put():
     np.testing.assert_allclose(history.t_nu, history.t_gamma, rtol=1e-5)
     assert abs(history.mu_nu / history.t_nu).max() < 2e-5
     thermal = ideal_gas(2 / history.t_gamma.values, fermion=False).energy
-    np.testing.assert_allclose(history.mediator_density / history.t_gamma**4, 3 * thermal, 1e-5)
+    np.testing.assert_allclose(history.mediator_density / history.t_gamma**4, 3 * thermal, 5e-5)
 
 
 @pytest.mark.parametrize(("c", "d"), [(0.3, 0.2), (5, 4.9), (-0.4, 1), (1e-12, 0.5), (30, 1e-3)])

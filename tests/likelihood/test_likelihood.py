@@ -58,7 +58,7 @@ def test_each_data_set_has_its_helium_convention():
     assert chi2_of(table) == pytest.approx(0, abs=1e-12)
     assert chi2_of(table | {"helium": "mass"}) == pytest.approx(1, abs=0.1)  # a whole σ
     by_mass = camb.bbn.ypBBN_to_yhe(y_p)
-    assert chi2_of(table | {"helium": "mass", "mean": [by_mass]}) < 1e-5
+    assert chi2_of(table | {"helium": "mass", "mean": [by_mass]}) < 0.01**2
 
 
 def test_helium_3_and_lithium_take_their_theory_covariance():

@@ -85,13 +85,13 @@ def test_a_poor_fit_is_not_drawn_as_a_limit(scan_here, ax):
 
 
 def test_a_two_sided_result_shades_both_sides_within_the_box(scan_here, ax):
-    limit, shades, dotted = draw_dirac(scan_here, ax, delta_n_nu=0.35, m_chi=[2, 80])
+    limit, shades, dotted = draw_dirac(scan_here, ax, delta_n_nu=0.34, m_chi=[2, 80])
     planck, simons = (limit.sel(data=f"{name}+bbn") for name in ("planck", "simons"))
     np.testing.assert_allclose(shades, [(2, planck.m_chi_min), (planck.m_chi_max, 80)])
     np.testing.assert_allclose(dotted, [simons.m_chi_min, simons.m_chi_max])
     assert "two-sided" in ax.get_legend().get_texts()[0].get_text()
     assert "heavier masses are excluded too" in caption(ax)
-    assert "ΔNν = 0.35" in caption(ax)
+    assert r"N_\nu$ = 0.34" in caption(ax)
 
 
 def test_overlay_keeps_its_label_as_text_and_a_spin_may_be_missing(dirac, ax, tmp_path):

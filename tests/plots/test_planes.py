@@ -24,7 +24,7 @@ def test_either_side_can_be_shaded(example):
     assert (is_shaded(excluded, 7, 3), is_shaded(excluded, 9, 3)) == (True, False)
     assert (is_shaded(allowed, 7, 3), is_shaded(allowed, 9, 3)) == (False, True)
     assert excluded.get_title("right") == "95%, excluded"
-    assert "ΔNν profiled from 0 to 1.5" in excluded.figure.get_supxlabel()
+    assert r"N_\nu$ profiled from 0 to 1.5" in excluded.figure.get_supxlabel()
     with pytest.raises(InputError, match="allowed, excluded"):
         plots.regions(scan, shade="both")
 
