@@ -7,6 +7,7 @@ import shutil
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 
 import psutil
 import pytest
@@ -78,9 +79,20 @@ _ADDRESS = re.compile(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
 def calls_off_loopback(trace):
     """The lines of a trace that name an IP address off loopback, wildcard addresses included."""
     assert " listen(" in trace, "The trace shows no server at all, so it missed Ray."
-    return [
-        line for line in trace.splitlines() if not all(map(_is_loopback, _ADDRESS.findall(line)))
-    ]
+    lines = trace.splitlines()
+    if tuple(map(int, version("ray").split(".")[:2])) < (2, 61):
+        lines = [line for index, line in enumerate(lines) if not _probes_a_port(lines, index)]
+    return [line for line in lines if not all(map(_is_loopback, _ADDRESS.findall(line)))]
+
+
+def _probes_a_port(lines, index):
+    """An older Ray finds free ports by binding a socket to 0.0.0.0, on which it never listens."""
+    if '"0.0.0.0"' not in lines[index] or "getsockname" in lines[index]:
+        return '"0.0.0.0"' in lines[index]
+    bound = re.match(r"(\d+) +bind\((\d+),", lines[index])
+    calls = bound and (re.match(rf"{bound[1]} +(\w+)\({bound[2]},", x) for x in lines[index + 1 :])
+    following = calls and (call[1] for call in calls if call and call[1] in ("bind", "listen"))
+    return bool(bound) and next(following, "bind") == "bind"
 
 
 def _is_loopback(text):

@@ -22,14 +22,15 @@ def join_cluster(address: str) -> None:
             location = urlsplit(f"//{address}")
             socket.create_connection((location.hostname, location.port or 0), timeout=10).close()
         ray.init(address=address, log_to_driver=False, runtime_env={"env_vars": ONE_THREAD})
-    except AuthenticationError as error:
-        raise PoolError(
-            f"The token for the Ray cluster at {address} is missing or wrong. Put the cluster's "
-            "token in ~/.ray/auth_token, in RAY_AUTH_TOKEN, or in the file at "
-            "RAY_AUTH_TOKEN_PATH. For a cluster without tokens, set RAY_AUTH_MODE=disabled."
-        ) from error
-    except (OSError, RuntimeError, ValueError) as error:
-        if theirs := _CLUSTER_VERSIONS.search(traceback.format_exc()):
+    except (AuthenticationError, OSError, RuntimeError, ValueError) as error:
+        causes = traceback.format_exc()  # An older Ray wraps them in an empty ConnectionError.
+        if re.search("AuthenticationError|Authentication failed", causes):
+            raise PoolError(
+                f"The token for the Ray cluster at {address} is missing or wrong. Put the "
+                "cluster's token in ~/.ray/auth_token, in RAY_AUTH_TOKEN, or in the file at "
+                "RAY_AUTH_TOKEN_PATH. For a cluster without tokens, set RAY_AUTH_MODE=disabled."
+            ) from error
+        if theirs := _CLUSTER_VERSIONS.search(causes):
             raise PoolError(
                 f"The cluster at {address} has Ray {theirs[1]} on Python {theirs[2]}, but this is "
                 f"Ray {ray.__version__} on Python {platform.python_version()}. Both must match. "
