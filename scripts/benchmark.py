@@ -1,40 +1,40 @@
-"""rayscan's speed beside primat's C backend and LINX: warm, in one run, with each one's accuracy.
+"""rayscan's speed, as ratios in one run. All that is compared is timed in turns, and warm.
 
     pip install -e ".[dev,peers]" && python scripts/benchmark.py
 
-It takes 5 to 20 minutes, on an idle Linux machine with two cores or more. A peer that is not
-installed is left out.
+It takes five minutes, on an idle Linux machine with two cores or more. The unit is a solve of
+primat's C backend in its Monte Carlo mode: a 27th of `run_mc(27)`. Commands are compared with
+those of rayscan 0.1.0, which comes from this repository's history.
 """
 
 import contextlib
 import os
-import re
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from unittest import mock
+from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 WORK = tempfile.TemporaryDirectory(prefix="rayscan-benchmark-")
 os.environ["RAYSCAN_CACHE_DIR"] = WORK.name  # empty, so that the first run compiles
 
 import numpy as np  # noqa: E402
-import psutil  # noqa: E402
 
 import peers  # noqa: E402
 import rayscan  # noqa: E402
-from rayscan.paper.reproduction import paper_settings  # noqa: E402
 from rayscan.predictions.physics import Physics  # noqa: E402
-from rayscan.scans import runner  # noqa: E402
 
-MODEL = rayscan.dark_photon("dirac", 3)
-NODES = [0.0218, 0.0222, 0.0226]
-RAYSCAN = [sys.executable, "-m", "rayscan"]
+RELEASE = "207c000"
+MODEL, NODES = rayscan.dark_photon("dirac", 3), [0.0218, 0.0222, 0.0226]
+MASSES, RADIATION = np.geomspace(0.1, 100, 40), np.linspace(0.1, 8, 25)
+COUPLINGS = {"m": np.geomspace(2, 100, 15), "g": np.geomspace(1e-11, 1e-7, 15)}
 
 
 @contextlib.contextmanager
@@ -47,116 +47,131 @@ def on_cores(count: int) -> Iterator[None]:
         os.sched_setaffinity(0, allowed)
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    """The median time of `work`."""
-    times = []
-    for _ in range(repeats):
+def in_turns(rounds: int, **works: Callable[[], object]) -> dict[str, float]:
+    """The median seconds of each work."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for name, work in [*works.items()] * rounds:
         start = time.perf_counter()
         work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+        times[name].append(time.perf_counter() - start)
+    return {name: statistics.median(each) for name, each in times.items()}
 
 
-def run(*command: object) -> None:
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
-
-
-def first_run() -> None:
-    """Compile here, where the machine code can then be read."""
-    took = seconds(lambda: rayscan.predict(MODEL, 5.0), 1)
-    print(f"First prediction, with imports, compilation and tables: {took:.1f} s")
-
-    from rayscan.network.ensemble import solve_network
-
-    code = solve_network.inspect_asm(solve_network.signatures[0])
-    arithmetic = re.findall(
-        r"\bv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\b.*?([xyz])mm", code
+def command(*arguments: object, **variables: str) -> None:
+    words = [sys.executable, "-m", "rayscan", *map(str, arguments)]
+    subprocess.run(
+        words, check=True, capture_output=True, cwd=WORK.name, env=os.environ | variables
     )
-    if arithmetic:
-        width = statistics.mode(register for kind, register in arithmetic if kind == "p")
-        share = sum(kind == "p" for kind, _ in arithmetic) / len(arithmetic)
-        print(f"Network kernel: {share:.0%} of its arithmetic is vector instructions ({width}mm)")
 
 
-def own_error() -> str:
-    """Against a grid with eight times the steps."""
+def mediator(kind: str) -> Callable[[], object]:
+    model = rayscan.DarkSector(mediator=rayscan.Mediator(kind, "m", g="g"))
+    return partial(rayscan.predict, model, omega_b_h2=NODES, **COUPLINGS)
+
+
+def compilation() -> None:
+    first = in_turns(
+        1,
+        thermal=partial(rayscan.predict, MODEL, 5.0),
+        mediator=mediator("b-l"),
+        full=partial(rayscan.predict, MODEL, 5.0, network="full"),
+    )
+    print("First use, with compilation:", ", ".join(f"{x} {t:.0f} s" for x, t in first.items()))
+
+
+def points() -> None:
+    """Each with its background, three Ω_b h² and the covariance, which take primat 27 solves."""
+    kinds = {kind: mediator(kind) for kind in ("dark-photon", "b-l", "majoron")}
+    times = in_turns(
+        7,
+        primat=peers.primat_mc,
+        longer=partial(peers.primat_mc, 54),
+        thermal=partial(rayscan.predict, MODEL, MASSES, RADIATION, NODES),
+        **kinds,
+    )
+    further = (times["longer"] - times["primat"]) / 27
+    print(
+        f"A solve: {times['primat'] / 27e-3:.1f} ms; each beyond the 27th: {1e3 * further:.1f} ms"
+    )
+    for name, count in {"thermal": 1000, **dict.fromkeys(kinds, 225)}.items():
+        point = times[name] / count
+        print(f"A full point, {name}: {1e3 * point:.2f} ms, {times['primat'] / point:,.0f}× faster")
+
+
+def full_network() -> None:
+    predict = partial(rayscan.predict, MODEL, MASSES, 0.5, network="full")
+    primat = partial(peers.primat_mc, network="large", amax=8)
+    times = in_turns(3, primat=primat, three=partial(predict, NODES), one=predict)
+    three, one = (times[name] / len(MASSES) for name in ("three", "one"))
+    print(
+        f"Full network: a full point {1e3 * three:.1f} ms, {times['primat'] / three:.0f}× faster; "
+        f"one Ω_b h² with its covariance {1e3 * one:.1f} ms, {times['primat'] / 27 / one:.0f}× "
+        f"faster than one solve, of {times['primat'] / 27e-3:.0f} ms"
+    )
+
+
+def single_calls() -> None:
+    log_like, masses = rayscan.log_likelihood(MODEL), np.geomspace(1, 50, 300)
+    times = in_turns(
+        9,
+        batch=lambda: log_like(m_chi=masses, delta_n_nu=0.5),
+        log_likelihood=lambda: [log_like(m_chi=m, delta_n_nu=0.5) for m in masses.tolist()],
+        predict=lambda: [rayscan.predict(MODEL, m, 0.5) for m in masses.tolist()],
+    )
+    for name in ("log_likelihood", "predict"):
+        call, ratio = 1e3 * times[name] / len(masses), times[name] / times["batch"]
+        print(f"One call of {name}: {call:.2f} ms, {ratio:.2f} points of a batch")
+
+
+def accuracy() -> None:
+    """Of each code, against itself when converged further."""
     from rayscan.predictions.solver import Solver
 
-    point = np.array([5.0]), np.array([0.5]), np.array(NODES)
-    usual, fine = (Solver(MODEL, Physics(), halvings).predict(*point)[0] for halvings in (0, 3))
-    return peers.errors(
-        *([values[name][0, 1] for name in ("y_p", "d_h")] for values in (usual, fine))
-    )
-
-
-def time_on_one_core() -> dict[str, float]:
-    masses, radiation = np.geomspace(0.1, 100, 40), np.linspace(0.1, 8, 25)
-    fresh = iter(np.geomspace(1, 50, 1000))
-    times = {
-        "full": seconds(lambda: rayscan.predict(MODEL, masses, radiation, NODES), 5) / 1000,
-        "single": seconds(lambda: rayscan.predict(MODEL, next(fresh), 0.5), 1000),
-    }
-    print(f"rayscan, a full point in a batch: {1e3 * times['full']:.2f} ms; {own_error()}")
-    print(f"rayscan, one call of predict: {1e3 * times['single']:.2f} ms; {own_error()}")
+    point = {"m_chi": np.array([5.0]), "delta_n_nu": np.array([0.5])}, np.array(NODES)
+    both = (Solver(MODEL, Physics(), halvings).predict(*point).values for halvings in (0, 3))
+    print("rayscan:", peers.errors(*([x[name][0, 1] for name in ("y_p", "d_h")] for x in both)))
     for name, solve, converged in peers.installed():
-        error = peers.errors(solve(), converged())
-        times[name] = seconds(solve, 15)
-        print(f"{name}: {1e3 * times[name]:.1f} ms; {error}")
-    return times
+        error, alone = peers.errors(solve(), converged()), in_turns(5, alone=solve)["alone"]
+        print(f"{name}: {error}; one solve on its own {1e3 * alone:.0f} ms")
 
 
-def actor_run(workers: int) -> tuple[float, list[tuple[int, float]]]:
-    """Points a second once all actors are up, and an actor's memory [MB] by points done."""
-    samples = []
+def commands() -> None:
+    def reproduce() -> None:
+        shutil.rmtree(Path(WORK.name) / "paper", ignore_errors=True)
+        command("reproduce", "paper", "--workers", 2)
 
-    @contextlib.contextmanager
-    def recording(jobs: list, *, shown: bool) -> Iterator[Callable[[int], None]]:
-        def report(live: int) -> None:
-            if live == workers and (not samples or time.perf_counter() > samples[-1][0] + 2):
-                children = psutil.Process().children(recursive=True)
-                actor = next(child for child in children if "ray::Worker" in child.name())
-                points = sum(job.points for job in jobs)
-                samples.append((time.perf_counter(), points, actor.memory_info().rss / 1e6))
+    times = in_turns(3, before=peers.primat_mc, reproduce=reproduce, after=peers.primat_mc)
+    solves = 54 * times["reproduce"] / (times["before"] + times["after"])
+    print(f"reproduce: {times['reproduce']:.1f} s, or {solves:.0f} solves")
 
-        yield report
-
-    store = Path(WORK.name) / f"actors-{workers}.zarr"
-    with mock.patch.object(runner, "reporting", recording):
-        rayscan.scan(store, paper_settings().model_dump(), depth=6, workers=workers)
-    (start, before, _), (end, after, _) = samples[0], samples[-1]
-    return (after - before) / (end - start), [sample[1:] for sample in samples]
-
-
-def whole_reproduce() -> None:
-    folder = Path(WORK.name) / "paper"
-    shutil.rmtree(folder, ignore_errors=True)
-    run(*RAYSCAN, "reproduce", folder, "--workers", 2)
+    old = Path(WORK.name) / "released"
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+    old.mkdir()
+    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    path = os.pathsep.join(map(str, [old, old / "engine", old / "stores"]))
+    released: Any = partial(command, PYTHONPATH=path)
+    took = in_turns(1, old=partial(released, "reproduce", "old", "--workers", 2))["old"]
+    print(f"reproduce in rayscan 0.1.0, with its compilation: {took:.0f} s")
+    point = "predict", "--spin", "dirac", "--m-chi", 8
+    pairs = {
+        "predict": (point, point),
+        "limits": [("limits", f"{x}/scan.zarr") for x in ("paper", "old")],
+    }
+    for name, (ours, theirs) in pairs.items():
+        new, then = in_turns(5, a=partial(command, *ours), b=partial(released, *theirs)).values()
+        print(f"rayscan {name}: {new:.2f} s, {new / then:.2f} of 0.1.0's {then:.2f} s")
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", rayscan.RayscanWarning)
     with on_cores(1):
-        first_run()
-        times = time_on_one_core()
-    with on_cores(2):
-        times["reproduce"] = seconds(whole_reproduce, 1)
-        (one, memory), (two, _) = actor_run(1), actor_run(2)
-    help_time = seconds(lambda: run(*RAYSCAN, "--help"), 7)
-    xarray_time = seconds(lambda: run(sys.executable, "-c", "import xarray"), 7)
+        compilation()
+        import arithmetic  # it loads the compiler, which the first use is to include
 
-    print()
-    if primat := times.get("primat"):
-        print(f"A full point against 27 primat solves: {27 * primat / times['full']:.0f}× faster")
-        print(f"reproduce: {times['reproduce']:.1f} s, or {times['reproduce'] / primat:.0f} solves")
-    if solves := [times[name] for name in ("primat", "LINX") if name in times]:
-        print(
-            f"One prediction against the faster peer: {min(solves) / times['single']:.0f}× faster"
-        )
-    print(f"Two actors against one: {two:.0f} and {one:.0f} points/s, {two / one:.2f}×")
-    print(f"--help against importing xarray: {help_time:.2f} s and {xarray_time:.2f} s")
-    marks = (memory[1], memory[len(memory) // 2], memory[-1])
-    print(
-        "One actor:", ", ".join(f"{size:.0f} MB after {points:,} points" for points, size in marks)
-    )
+        for part in (points, full_network, single_calls, arithmetic.report, accuracy):
+            part()
+    with on_cores(2):
+        commands()
 
 
 if __name__ == "__main__":

@@ -23,8 +23,16 @@ def primat(precision: float | None = None) -> tuple[float, float]:
     return result["YPBBN"], result["DoH"]
 
 
+def primat_mc(solves: int = 27, network: str = "small", **settings: int) -> None:
+    """Solves that share a background: primat's fastest way to a covariance."""
+    import primat
+
+    options = {"force_backend": "c", "n_jobs": 1, "progress": False}
+    primat.run_mc(solves, params={"network": network, **settings}, **options)
+
+
 @functools.cache
-def _linx_models() -> tuple:
+def _linx_models(rates: str) -> tuple:
     import jax
 
     jax.config.update("jax_enable_x64", True)
@@ -33,11 +41,11 @@ def _linx_models() -> tuple:
         from linx.background import BackgroundModel
         from linx.nuclear import NuclearRates
 
-        return BackgroundModel(), AbundanceModel(NuclearRates(nuclear_net="key_PRIMAT_2023"))
+        return BackgroundModel(), AbundanceModel(NuclearRates(nuclear_net=rates))
 
 
-def linx(**accuracy: float) -> tuple[float, float]:
-    background, network = _linx_models()
+def linx(rates: str = "key_PRIMAT_2023", **accuracy: float) -> tuple[float, float]:
+    background, network = _linx_models(rates)
     import jax.numpy as jnp
 
     with contextlib.redirect_stdout(io.StringIO()):  # it prints a banner when it compiles
@@ -51,7 +59,6 @@ def installed() -> Iterator[tuple[str, Solve, Solve]]:
     if importlib.util.find_spec("primat"):
         converged = functools.partial(primat, 1e-10)
         yield "primat", primat, converged
-        yield "primat at a precision of 1e-5", functools.partial(primat, 1e-5), converged
     if importlib.util.find_spec("linx"):
         finer = {"rtol": 1e-8, "atol": 1e-12, "sampling_nTOp": 600, "max_steps": 65536}
         yield "LINX", linx, functools.partial(linx, **finer)

@@ -3,54 +3,84 @@
     python3 scripts/run.py rayscan reproduce results
     python3 scripts/run.py python scripts/validate.py results/scan.zarr
 
-The tests assert tolerances on the same comparisons. This prints the figures for the manual.
+The tests assert tolerances on the same comparisons, for fewer points. This prints the figures for
+the manual, in about four minutes.
 """
 
+import importlib.util
 import itertools
-import shutil
 import sys
 import tempfile
+import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import peers
 import rayscan
 from rayscan.predictions.physics import Physics
 from rayscan.predictions.solver import Solver
 from rayscan.predictions.variables import PREDICTIONS
-from rayscan.scans.axes import Axes
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import model_of, reference
+from analytic_surfaces import stated_and_true_errors
+from coupled_points import coupled_points, deviations, halving_errors
+from direct import limit_without_grid, misses_on_contour
+from support import EXAMPLES, coupled_model_of, model_of, reference
+
+PLANES = ["dark-photon", "branching", "b-l", "majoron", "decaying-relic", "mass-ratio"]
 
 
-def report(title: str, pairs: list[tuple]) -> None:
+def report(title: str, errors: list[dict]) -> None:
+    worst = pd.DataFrame(errors).astype(float).max()
+    print(f"{title} ({len(errors)}):", ", ".join(f"{name} {x:.0e}" for name, x in worst.items()))
+
+
+def relative(ours: dict, known: dict) -> dict:
     """The largest deviation of each prediction: absolute for N_eff, else relative."""
-    worst = {
-        name: max(
-            np.max(abs(a[name] - b[name]) / (1 if name == "n_eff" else abs(b[name])))
-            for a, b in pairs
-        )
-        for name in PREDICTIONS
+    return {
+        name: np.max(abs(ours[name] - known[name]) / (1 if name == "n_eff" else abs(known[name])))
+        for name in (*PREDICTIONS, "li6_h")
+        if name in ours and name in known
     }
-    print(f"{title}:", ", ".join(f"{name} {float(value):.1e}" for name, value in worst.items()))
 
 
 def predictions() -> None:
-    rows = reference("predictions").itertuples()
-    pairs = [(rayscan.predict(*model_of(r), r.delta_n_nu, r.omega_b_h2), r._asdict()) for r in rows]
-    report("Against the independent predictions", pairs)
+    for name in ("predictions", "extensions"):
+        errors = []
+        for row in reference(name).itertuples():
+            more = {key: getattr(row, key) for key in ("xi_nu", "network") if hasattr(row, key)}
+            ours = rayscan.predict(*model_of(row), row.delta_n_nu, row.omega_b_h2, **more)
+            errors.append(relative(ours, row._asdict()))
+        report(f"Against {name}.csv", errors)
+    for name in ("annihilation", "mediators"):
+        rows = reference(name).itertuples()
+        errors = [deviations(rayscan.predict(*coupled_model_of(x)), x._asdict()) for x in rows]
+        report(f"Against {name}.csv", errors)
+    if importlib.util.find_spec("linx"):
+        ours = [rayscan.predict(rayscan.DarkSector(), rates=x).d_h for x in ("linx-2026", "primat")]
+        theirs = [peers.linx(x, rtol=1e-8)[1] for x in ("key_recommended", "key_PRIMAT_2023")]
+        print(
+            f"D/H of linx-2026 over primat: {np.divide(*ours):.5f}; LINX {np.divide(*theirs):.5f}"
+        )
 
+
+def convergence() -> None:
     masses, radiation = np.array([*itertools.product(np.geomspace(0.01, 1e4, 37), [0, 2, 20])]).T
-    points = masses, radiation, np.array([0.005, 0.0224, 0.05])
+    points = {"m_chi": masses, "delta_n_nu": radiation}, np.array([0.005, 0.0224, 0.05])
     kinds = itertools.product(["complex-scalar", "dirac"], [0.5, 3], ["plasma", "neutrinos"])
     models = [
         rayscan.DarkSector([rayscan.Species(spin, 1, bath), rayscan.Species("vector", ratio, bath)])
         for spin, ratio, bath in kinds
     ]
-    pairs = [tuple(Solver(m, Physics(), n).predict(*points)[0] for n in (0, 2)) for m in models]
-    report("Against four times the steps", pairs)
+    pairs = ([Solver(m, Physics(), n).predict(*points).values for n in (0, 2)] for m in models)
+    report("Four times the steps, models of 333 points", [relative(*pair) for pair in pairs])
+    errors, reasons = halving_errors(coupled_points(1000))
+    report("Twice the steps, points with couplings", errors)
+    for reason, count in Counter(reasons).items():
+        print(f"  {count} {reason}")
 
 
 def limits(store: str) -> None:
@@ -60,18 +90,36 @@ def limits(store: str) -> None:
     offsets = pd.DataFrame(
         {name: 100 * (both.m_chi_min / both[name] - 1) for name in ("m_chi_min_known", "paper")}
     ).assign(error=100 * both.m_chi_error / both.m_chi_min)
-    print("Limits, in %:\n", offsets.groupby(both.data).agg(["min", "max"]).round(2))
+    print(f"Limits from {scan.sizes['point']:,} points, in %:")
+    print(offsets.groupby(both.data).agg(["min", "max"]).round(3))
 
-    points = scan.rayscan.status().points
-    share = 100 * points / np.prod(Axes().lattice.uniform_shape(4))
-    print(f"{points.sum():,} points, {share.mean():.1f}% of the uniform grid; by model:")
-    print(np.sort(share.values).round(1))
+    targets = ours[ours.data != "cmb-s4+bbn"]
+    models = scan.rayscan.models
+    true = [limit_without_grid(models[x.model], x.data, x)[1] for x in targets.itertuples()]
+    print(f"Against optimisation without a grid: {abs(targets.m_chi_min / true - 1).max():.3%}")
+    report_honesty(targets.m_chi_error, abs(targets.m_chi_min - true))
+    print("On 100 random valleys:")
+    report_honesty(*np.vstack([stated_and_true_errors(seed, 3e-3) for seed in range(100)]).T)
+
+
+def report_honesty(stated: np.ndarray, true: np.ndarray) -> None:
+    least, median = np.percentile(stated / true, [0, 50])
+    print(f"  {len(true)} stated errors over the true: least {least:.2f}, median {median:.2f}")
+
+
+def planes() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        deeper = rayscan.resume(shutil.copytree(store, Path(folder) / "deeper.zarr"), depth=5)
-        moved = deeper.rayscan.limits().m_chi_min / scan.rayscan.limits().m_chi_min - 1
-    print(f"One more level moves a limit by at most {100 * abs(moved).max():.4f}%")
+        for name in PLANES:
+            config = EXAMPLES / f"{name}.toml"
+            scan = rayscan.scan(Path(folder) / name, config, progress=False)
+            for data in scan.rayscan.status().data.values.tolist():
+                miss = abs(misses_on_contour(scan, config, data, count=40)).max()
+                print(f"{name}, {data}: {scan.sizes['point']:,} points, Δχ² off by {miss:.3f}")
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", rayscan.RayscanWarning)
     predictions()
+    convergence()
     limits(sys.argv[1])
+    planes()

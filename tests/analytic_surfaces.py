@@ -94,3 +94,21 @@ class Valley:
 
     def _width(self, s):
         return self.width * np.exp(0.5 * np.sin(self.waves[1] * s + self.phases[1]))
+
+
+def stated_and_true_errors(seed, tolerance):
+    """Of each end of each part, for a random valley."""
+    valley = Valley(seed)
+    found, errors = surface(valley, accuracy(tolerance)), []
+    assert abs(found.minimum.chi2 - valley.chi2_min) <= found.minimum.error + 1e-9
+    for level in LEVELS:
+        vertices = np.vstack(found.contours(level))
+        worst = abs(valley.chi2(vertices) - valley.chi2_min - level).max()
+        assert worst < found.contour_error(level) < accuracy(tolerance).chi2
+        for part, true in zip(found.parts(level), valley.parts(level), strict=True):
+            for end, axis in np.argwhere((true > 0) & (true < 1)):
+                reach = (part.low, part.high)[end][axis]
+                scale = min(accuracy().scales[axis], np.ptp(true[:, axis]))
+                assert reach.error < tolerance * scale
+                errors.append((reach.error, abs(reach.place[axis] - true[end, axis])))
+    return errors

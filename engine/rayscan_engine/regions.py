@@ -70,7 +70,7 @@ def _links(patches: Patches, facets: Facets, radius: Floats) -> tuple[Ints, Ints
     size = side.max(axis=1)
     index, threshold = CellIndex(corner, size), (radius + facets.bend) ** 2
     pairs = []
-    for axis in np.flatnonzero(patches.lattice.free):
+    for axis in np.flatnonzero(patches.lattice.free).tolist():
         form = facets.form.turned(axis, 1)
         for u, step in ((-1, -1), (1, side[:, [axis]])):
             neighbour = index.find(corner + step * np.eye(2, dtype=int)[axis])

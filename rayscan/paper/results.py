@@ -58,7 +58,7 @@ def figure_tasks(
             plots.save(figure, folder / f"{name}.{format}")
             figure.set_layout_engine("none")  # the layout stands, and finding it is slow
 
-    figures = {
+    figures: dict[str, Callable[[], Any]] = {
         "history": history_at_limit,
         "figure-2": plots.abundances,
         "figure-1": partial(plots.regions, featured, data=list(PUBLISHED), lines=LINES),

@@ -96,7 +96,9 @@ def _draw(ax: Axes, arrow: _Arrow, bow: float, *, labelled: bool) -> None:
     strength = float(_FLOWS(max(abs(arrow.flow), 1e-300)))
     look: Any = {"color": _COLOURS(strength), "lw": 0.4 + 2.6 * strength, "zorder": 1 + strength}
     shape: Any = {"arrowstyle": "-|>", "mutation_scale": 12, "shrinkA": 16, "shrinkB": 16}
-    ax.add_patch(FancyArrowPatch(*ends, connectionstyle=f"arc3,rad={bow}", **shape, **look))
+    ax.add_patch(
+        FancyArrowPatch(ends[0], ends[1], connectionstyle=f"arc3,rad={bow}", **shape, **look)
+    )
     if labelled:
         middle = ends.mean(axis=0) + bow / 2 * np.array([step[1], -step[0]])
         angle = (math.degrees(math.atan2(step[1], step[0])) + 89) % 180 - 89
@@ -104,4 +106,5 @@ def _draw(ax: Axes, arrow: _Arrow, bow: float, *, labelled: bool) -> None:
         side = -1 if bow * np.dot(above, [step[1], -step[0]]) < 0 else 1  # outside the bow
         turned: Any = {"rotation": angle, "rotation_mode": "anchor", "ha": "center", "va": "center"}
         label = arrow.label.translate(SUPERSCRIPTS)
-        ax.text(*(middle + 0.11 * side * above), label, fontsize=8, zorder=3, **turned)
+        x, y = middle + 0.11 * side * above
+        ax.text(x, y, label, fontsize=8, zorder=3, **turned)

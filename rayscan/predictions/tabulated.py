@@ -69,7 +69,8 @@ class Tabulated(NamedTuple):
     def every_other_row(self) -> Self:
         """Half of the rows, with the first and the last."""
         kept = [*range(0, len(self.time) - 2, 2), -1]
-        return self._make(x[kept] if isinstance(x, np.ndarray) else x for x in self)
+        fields: list[Any] = [x[kept] if isinstance(x, np.ndarray) else x for x in self]
+        return type(self)(*fields)
 
 
 def read_history(source: Any) -> Tabulated:

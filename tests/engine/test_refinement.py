@@ -3,7 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analytic_surfaces import LEVELS, PLANE, Valley, accuracy, evaluate, refine, surface
+from analytic_surfaces import (
+    LEVELS,
+    PLANE,
+    Valley,
+    accuracy,
+    evaluate,
+    refine,
+    stated_and_true_errors,
+    surface,
+)
 from rayscan_engine.lattice import Lattice
 from rayscan_engine.mesh import IncompleteMesh, Mesh
 
@@ -113,24 +122,6 @@ def test_a_mesh_tiles_the_square_and_reproduces_quadratics():
     np.testing.assert_allclose(interpolated, x**2 * y - y**2, atol=1e-12)
     with pytest.raises(IncompleteMesh):
         Mesh(PLANE, keys[1:])
-
-
-def stated_and_true_errors(seed, tolerance):
-    """Of each end of each part, for a random valley."""
-    valley = Valley(seed)
-    found, errors = surface(valley, accuracy(tolerance)), []
-    assert abs(found.minimum.chi2 - valley.chi2_min) <= found.minimum.error + 1e-9
-    for level in LEVELS:
-        vertices = np.vstack(found.contours(level))
-        worst = abs(valley.chi2(vertices) - valley.chi2_min - level).max()
-        assert worst < found.contour_error(level) < accuracy(tolerance).chi2
-        for part, true in zip(found.parts(level), valley.parts(level), strict=True):
-            for end, axis in np.argwhere((true > 0) & (true < 1)):
-                reach = (part.low, part.high)[end][axis]
-                scale = min(accuracy().scales[axis], np.ptp(true[:, axis]))
-                assert reach.error < tolerance * scale
-                errors.append((reach.error, abs(reach.place[axis] - true[end, axis])))
-    return errors
 
 
 def test_on_random_valleys_the_stated_errors_are_honest_and_tight():

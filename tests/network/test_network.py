@@ -89,6 +89,11 @@ def test_rate_sets_move_deuterium_as_published(rates, ratio):
     assert other.d_h / default.d_h == pytest.approx(ratio, abs=0.003)
 
 
+def test_the_set_of_2026_moves_deuterium_as_in_linx_itself():
+    default, other = (rayscan.predict(STANDARD, rates=x).d_h for x in ("primat", "linx-2026"))
+    assert other / default == pytest.approx(0.99935, abs=1e-3)  # see scripts/validate.py
+
+
 def test_each_rate_set_brings_its_own_errors():
     default, wide = (rayscan.error_budget(STANDARD, rates=name) for name in ("primat", "nacre2"))
     # The tables give d(d,n) an error of 1.1% in one, and of 5 to 6% in the other.
