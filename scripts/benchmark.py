@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 WORK = tempfile.TemporaryDirectory(prefix="rayscan-benchmark-")
 os.environ["RAYSCAN_CACHE_DIR"] = WORK.name  # empty, so that the first run compiles
 

@@ -1,5 +1,6 @@
 import re
 import shutil
+import tomllib
 
 import matplotlib as mpl
 import pytest
@@ -17,7 +18,13 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     ("page", "printed"),
-    [("README.md", "dirac R=10"), ("docs/analysis.md", "d(d,n)³He")],
+    [
+        ("README.md", "dirac R=10"),
+        ("docs/analysis.md", "d(d,n)³He"),
+        ("docs/couplings.md", "3.1541"),
+        ("docs/nucleosynthesis.md", "0.25"),
+        ("docs/other-codes.md", "0.24"),
+    ],
 )
 def test_the_python_of_a_page_runs(page, printed, reproduced, tmp_path, monkeypatch, capsys):
     shutil.copytree(reproduced[0], tmp_path / "results")
@@ -27,12 +34,34 @@ def test_the_python_of_a_page_runs(page, printed, reproduced, tmp_path, monkeypa
     assert printed in capsys.readouterr().out
 
 
-def test_the_scan_files_of_the_manual_are_valid(paper, tmp_path):
-    model, data = (tmp_path / name for name in ("model.toml", "data.toml"))
-    for file, text in zip((model, data), blocks("docs/scan-files.md", "toml"), strict=True):
-        file.write_text(text)
-    assert read_settings(model) == read_settings(ROOT / "examples" / "two-mediators.toml")
+def test_the_worked_example_gives_its_figure_without_a_caveat(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("docs/worked-example.md", "python")), names := {})
+    assert set(names["fit"].status.values.ravel()) == {"ok"}
+    assert (tmp_path / "dark-photon.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_scan_files_of_the_manual_are_valid(paper):
+    usual, plane, data = (
+        tomllib.loads(text)
+        for page in ("scan-files", "data")
+        for text in blocks(f"docs/{page}.md", "toml")
+    )
+    assert read_settings(usual) == read_settings(ROOT / "examples" / "two-mediators.toml")
+    assert list(read_settings(plane).box.profiled) == ["delta_n_nu", "omega_b_h2"]
     assert (paper.rayscan.limits(config=data).m_chi_min > 1).all()
+
+
+def test_each_link_of_the_manual_has_its_target():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        text = page.read_text("utf-8")
+        for file, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]*)#?([^)"]*)', text):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+                slugs = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in slugs, (page.name, file, anchor)
 
 
 def test_the_readme_shows_the_table_that_is_computed(reproduced):

@@ -20,6 +20,7 @@ Span = tuple[float, float]
 
 _COLOURS = ("#5e3c99", "#e7298a", "#1b9e77", "#e08214", "#1565c0", "#8c510a")
 _NAMES = {"planck": "Planck", "simons": "Simons", "cmb-s4": "CMB-S4", "bbn": "BBN"}
+_NAMES |= {"lbt-2026": "LBT 2026", "pdg-2025": "PDG 2025", "empress-2025": "EMPRESS 2025"}
 _NAMES |= {f"{name}-n-eff": rf"{_NAMES[name]} $N_\mathrm{{eff}}$" for name in ("planck", "simons")}
 
 

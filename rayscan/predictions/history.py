@@ -2,10 +2,10 @@
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import CubicSpline
 
 from rayscan.background.expansion import Course
 from rayscan.background.grid import Grid
+from rayscan.common.numerics.splines import cubic_spline
 from rayscan.models.constants import OMEGA_B_H2, SIGMA_TAU_N, T_CMB, TAU_N
 from rayscan.models.sectors import DarkSector
 from rayscan.network.rate_sets import DEFAULT_RATES
@@ -41,8 +41,8 @@ def history(
     course = Course(Grid(t_gamma, cooling), *map(np.hstack, fields))
     t_nu = t_gamma * np.exp(course.log_t_ratio)
     # The clock starts at t = 1 / 2H, as if radiation had dominated until then.
-    clock = CubicSpline(-np.log(t_gamma), course.duration / cooling).antiderivative()
-    time = 0.5 / course.hubble[0] + clock(-np.log(t_gamma))
+    clock = cubic_spline(-np.log(t_gamma), course.duration / cooling)
+    time = 0.5 / course.hubble[0] + clock.integrals()
     late_rows = (0, len(t_gamma) - len(solution.weak)), (0, 0)
     weak = np.pad(solution.weak / request.physics.tau_n, late_rows, constant_values=np.nan)
     columns = {

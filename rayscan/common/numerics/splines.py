@@ -30,6 +30,12 @@ class Spline:
         powers = np.arange(1, len(self.coefficients))[:, None]
         return type(self)(self.knots, powers * self.coefficients[1:])
 
+    def integrals(self) -> Floats:
+        """From the first knot to each."""
+        powers = np.arange(1, len(self.coefficients) + 1)[:, None]
+        pieces = (self.coefficients * np.diff(self.knots) ** powers / powers).sum(axis=0)
+        return np.append(0, pieces.cumsum())
+
 
 def cubic_spline(x: ArrayLike, y: ArrayLike) -> Spline:
     """The not-a-knot spline through four points or more, with `x` rising."""
