@@ -132,7 +132,7 @@ class Patches:
         """By [cell, component, rival, :], the rivals' powers times `weights[cell, power, :]`."""
         components = self._values.shape[-1]
         values = self._values[cells].reshape(-1, 25, components).swapaxes(1, 2)
-        powers = (values.reshape(-1, 25) @ _WITH_SIBLINGS).reshape(-1, components, RIVALS * 25)
+        powers = values @ _WITH_SIBLINGS  # many small products, which BLAS keeps to one thread
         if (alone := self._alone[cells]).any():
             powers[alone] = values[alone] @ _ALONE
         terms = powers.reshape(-1, components * RIVALS, 25) @ weights

@@ -1,5 +1,29 @@
 """The command line. It parses and prints; each command imports what it needs when it runs."""
 
-from rayscan.cli.app import main
+import atexit
+import gc
+import io
+import os
+import signal
+import sys
 
 __all__ = ["main"]
+
+
+def main() -> None:
+    """Run the command line."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The matrices here are small, and threads would only take cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
+    # No command needs dask, but xarray imports it wherever it can, and SciPy with it.
+    if "xarray" not in sys.modules:
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # Nearly all objects come from imports and live to the end, so collecting them is time lost.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    from rayscan.cli.app import app  # only now, since NumPy reads its setting on import
+
+    app(prog_name="rayscan")

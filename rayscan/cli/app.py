@@ -1,10 +1,6 @@
 """The commands put together, and how their errors reach the user."""
 
-import atexit
-import gc
-import io
 import os
-import signal
 import sys
 import warnings
 from collections import Counter
@@ -101,20 +97,3 @@ def _options(
     Start with `rayscan reproduce results`. Masses are in MeV. The exit status is 2 for bad input,
     1 for a failure and 130 for an interrupt.
     """
-
-
-def main() -> None:
-    """Run the command line."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # The matrices here are small, and threads would only take cores from the workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for terminals without Greek
-    # No command needs dask, but xarray imports it wherever it can, and SciPy with it.
-    if "xarray" not in sys.modules:
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-    # Nearly all objects come from imports and live to the end, so collecting them is time lost.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    app(prog_name="rayscan")

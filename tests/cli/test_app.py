@@ -90,3 +90,8 @@ def test_help_loads_no_heavy_library():
     loaded = set(re.findall(r"(?m)\| +(\w+)$", imports))
     assert "typer" in loaded
     assert not loaded & heavy
+
+
+def test_numpy_is_loaded_only_after_its_threads_are_set():
+    program = "import sys, rayscan.cli; print('numpy' in sys.modules)"
+    assert run([sys.executable, "-c", program]).stdout == "False\n"
