@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import multiprocessing
-import os
 import signal
 import sys
 import threading
@@ -44,7 +43,6 @@ def meanwhile(tasks: Sequence[Task], processes: int) -> Iterator[Task]:
 def _inherit(tasks: Sequence[Task]) -> None:
     global _inherited
     _inherited = tasks
-    os.nice(10)  # the caller's own work goes first
     for number in (signal.SIGINT, signal.SIGTERM):  # the parent hears them, and ends the pool
         signal.signal(number, signal.SIG_IGN)
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # and if it is killed, so are we

@@ -9,7 +9,6 @@ from pathlib import Path
 import xarray as xr
 
 from rayscan.analysis.table_one import PAPER_SPINS, PUBLISHED
-from rayscan.common.arguments import given
 from rayscan.common.console import activity
 from rayscan.common.errors import InputError
 from rayscan.common.forks import meanwhile
@@ -17,13 +16,7 @@ from rayscan.common.names import resolve
 from rayscan.common.paths import PathLike, user_path
 from rayscan.common.textfiles import IMAGE_FORMATS
 from rayscan.models.sectors import dark_photon
-from rayscan.paper.results import (
-    FEATURED,
-    LINES,
-    figure_tasks,
-    write_budget_and_figure_2,
-    write_table_1,
-)
+from rayscan.paper.results import FEATURED, LINES, figure_tasks, write_tables
 from rayscan.scans.box import PAPERS_PLANE
 from rayscan.scans.launch import resume, scan
 from rayscan.scans.model_tables import model_table
@@ -65,28 +58,24 @@ def reproduce(
     formats = [resolve(name, IMAGE_FORMATS, "figure format") for name in formats]
     if curves is not None and not user_path(curves).is_dir():
         raise InputError(f"{curves} is not a folder. Give the folder that holds the curves.")
-    resources = Resources(workers, address, timeout, progress)
-    settings.changed(**given(tolerance=tolerance))  # refuses a bad one before a figure is written
     if store.exists():
         _check_is_the_papers(store, settings)
         launch = partial(resume, store)
     else:
         launch = partial(scan, store, settings.model_dump())
+    resources = Resources(workers, address, timeout, progress)
+    try:
+        result = launch(depth=depth, tolerance=tolerance, **vars(resources))
+    except KeyboardInterrupt as interrupt:
+        again = shlex.join(["rayscan", "reproduce", str(folder)])
+        raise KeyboardInterrupt(f"{interrupt}\nFor the tables and figures:\n    {again}") from None
 
     cores = default_workers() if workers is None or address else workers
-    with meanwhile([partial(write_budget_and_figure_2, folder, formats)], cores) as drawn:
-        try:
-            result = launch(depth=depth, tolerance=tolerance, **vars(resources))
-        except KeyboardInterrupt as interrupt:
-            again = shlex.join(["rayscan", "reproduce", str(folder)])
-            advice = f"{interrupt}\nFor the tables and figures:\n    {again}"
-            raise KeyboardInterrupt(advice) from None
-        drawn()
     with (
         meanwhile(figure_tasks(result, folder, curves, formats), cores) as drawn,
         activity(f"Writing tables and figures to {folder}") if progress else nullcontext(),
     ):
-        write_table_1(result, folder)
+        write_tables(result, folder)
         drawn()
     return result
 

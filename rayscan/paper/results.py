@@ -24,55 +24,46 @@ LINES = ["planck-n-eff", "simons-n-eff"]
 _TABLE_ENDINGS = {"markdown": "md", "csv": "csv", "latex": "tex"}
 
 
-def write_budget_and_figure_2(folder: Path, formats: Sequence[str]) -> None:
-    """What needs no scan, and so can be made while it runs."""
-    from rayscan import plots
+def write_tables(scan: xr.Dataset, folder: Path) -> None:
+    """Table I and the error budget, in each format. They hold their own caveats."""
     from rayscan.predictions.budget import error_budget
 
-    budget = error_budget(DarkSector())
-    for format, ending in _TABLE_ENDINGS.items():
-        write_text(folder / f"error-budget.{ending}", render(budget_report(budget), format))
-    _write(folder / "error-budget", formats, partial(plots.error_budget, budget))
-    _write(folder / "figure-2", formats, plots.abundances)
-
-
-def write_table_1(scan: xr.Dataset, folder: Path) -> None:
-    """In each format. It holds its own caveats."""
+    budget = budget_report(error_budget(DarkSector()))
     for format, ending in _TABLE_ENDINGS.items():
         with warnings.catch_warnings(action="ignore", category=RayscanWarning):
-            table = scan.rayscan.table(list(PUBLISHED), format=format)
-        write_text(folder / f"table-1.{ending}", table)
+            limits = scan.rayscan.table(list(PUBLISHED), format=format)
+        write_text(folder / f"table-1.{ending}", limits)
+        write_text(folder / f"error-budget.{ending}", render(budget, format))
 
 
 def figure_tasks(
     scan: xr.Dataset, folder: Path, curves: PathLike | None, formats: Sequence[str]
 ) -> list[Task]:
-    """For each of the other figures a task that draws and saves it, the longest first."""
+    """For each figure a task that draws and saves it, the longest first."""
     from rayscan import plots
+    from rayscan.predictions.budget import error_budget
+    from rayscan.predictions.history import history
 
-    featured = scan.sel(model=FEATURED.name)
+    featured, budget = scan.sel(model=FEATURED.name), error_budget(DarkSector())
 
     def history_at_limit() -> Any:
-        from rayscan.predictions.history import history
-
         with warnings.catch_warnings(action="ignore", category=RayscanWarning):
             limit = featured.rayscan.limits("planck+bbn")
         point = (round(limit[name].item(), 2) for name in ("m_chi_min", "delta_n_nu_at_limit"))
         return plots.history(history(FEATURED, *point))
 
+    def write(name: str, draw: Callable[[], Any]) -> None:
+        figure = draw()
+        for format in formats:
+            plots.save(figure, folder / f"{name}.{format}")
+            figure.set_layout_engine("none")  # the layout stands, and finding it is slow
+
     figures: dict[str, Callable[[], Any]] = {
         "history": history_at_limit,
+        "figure-2": plots.abundances,
         "figure-1": partial(plots.regions, featured, data=list(PUBLISHED), lines=LINES),
         "figure-3": partial(plots.cross_sections, scan, curves=curves),
+        "error-budget": partial(plots.error_budget, budget),
         "points": partial(plots.points, featured),
     }
-    return [partial(_write, folder / name, formats, draw) for name, draw in figures.items()]
-
-
-def _write(stem: Path, formats: Sequence[str], draw: Callable[[], Any]) -> None:
-    from rayscan.plots import save
-
-    figure = draw()
-    for format in formats:
-        save(figure, stem.with_suffix(f".{format}"))
-        figure.set_layout_engine("none")  # the layout stands, and finding it is slow
+    return [partial(write, name, draw) for name, draw in figures.items()]

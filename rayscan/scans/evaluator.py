@@ -14,7 +14,6 @@ from rayscan.predictions.physics import Physics
 from rayscan.predictions.variables import FAILED, OK, WITHOUT_BARYONS, Results
 from rayscan.scans.profiling import Nodes
 from rayscan.scans.provenance import code_identity, physics_identity
-from rayscan.scans.record import stored_predictions
 from rayscan.scans.settings import Settings
 
 
@@ -57,6 +56,8 @@ class Evaluator:
     @classmethod
     def of(cls, settings: Settings) -> "Evaluator":
         """The evaluator for all the models of a scan."""
+        from rayscan.scans.record import stored_predictions  # workers can do without xarray
+
         box, variables = settings.box, tuple(stored_predictions(settings))
         baryons = box.nodes_of(BARYON_DENSITY.name)
         with_mediator = [model for model in settings.models.values() if model.mediator]
