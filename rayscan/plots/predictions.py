@@ -111,7 +111,7 @@ def history(history: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
     thermal.loglog(time, history["t_gamma"], color="#c0392b", label=r"$T_\gamma$")
     thermal.loglog(time, history["t_nu"], color="#1565c0", ls="dashed", label=r"$T_\nu$")
     thermal.set(ylabel="temperature [MeV]", xlim=time[[0, -1]])
-    inset = thermal.inset_axes((0.15, 0.09, 0.36, 0.3))
+    inset = thermal.inset_axes((0.15, 0.08, 0.28, 0.24))
     inset.semilogx(time, history["t_nu"] / history["t_gamma"], color="0.2", lw=1)
     inset.set_ylabel(r"$T_\nu/T_\gamma$", fontsize=9, labelpad=1)
     inset.tick_params(labelsize=8, pad=2)

@@ -36,14 +36,14 @@ def profile(
     side = sides[resolve(parameter or next(iter(sides)), sides, "refined parameter")]
     drawn = layers(study, chosen, study.combinations(data))
     ax = ax or new_axes()[0]
-    draw_profiles(ax, drawn, side, _span(drawn, side))
+    draw_profiles(ax, drawn, side)
     annotate(ax, study, chosen, drawn)
     return figure_of(ax)
 
 
-def draw_profiles(ax: Axes, drawn: Sequence[Layer], side: int, span: Span = (0, 1)) -> None:
+def draw_profiles(ax: Axes, drawn: Sequence[Layer], side: int) -> None:
     """The profile of each layer along a side of the lattice."""
-    box = drawn[0].fit.box
+    box, span = drawn[0].fit.box, _span(drawn, side)
     places = np.linspace(*span, _ALONG * (1 if len(box.refined) > 1 else 5))
     for layer in drawn:
         chi2 = _least_across(layer.fit, side, places)
@@ -51,7 +51,8 @@ def draw_profiles(ax: Axes, drawn: Sequence[Layer], side: int, span: Span = (0, 
     for level in box.interval_levels:
         ax.axhline(level, color="0.5", lw=0.7, ls="dashed")
         label = confidence(level, 1)
-        ax.text(0.02, level + 0.1, label, transform=ax.get_yaxis_transform(), color="0.3")
+        across = ax.get_yaxis_transform()
+        ax.text(0.98, level + 0.1, label, transform=across, ha="right", color="0.3")
     set_axis(ax, 0, box.refined[side], span)
     ax.set(ylim=(0, max(_TOP, 1.3 * box.interval_levels[-1])), ylabel=r"$\Delta\chi^2$")
     ax.legend()

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rayscan.analysis.fits import HIGH, LOW, Fit
+from rayscan.analysis.intervals import is_unconstrained
 from rayscan.analysis.study import Data, Study
 from rayscan.common.arrays import Floats
 from rayscan.common.names import resolve
@@ -73,7 +74,9 @@ def regions(
         levels = box.levels[-1:] if excluded else box.levels
         window = _WHOLE if excluded else _window(box, [layer.fit for layer in shaded])
         keys = _draw_plane(ax, shaded, outlined, levels, window, excluded=excluded)
-        keys += _mark_best_fits(ax, shaded) if best_fit else []
+        keys += _mark_best_fits(
+            ax, [x for x in shaded if best_fit and not x.fit.surface.failed.all()]
+        )
         if window == _WHOLE:
             ax.legend(handles=keys, frameon=True, framealpha=0.85, edgecolor="none")
         else:
@@ -173,16 +176,15 @@ def _draw_edges_of_validity(ax: Axes, fit: Fit, x: Floats, y: Floats) -> list[Ar
 
 
 def _mark_best_fits(ax: Axes, shaded: list[Layer]) -> list[Artist]:
-    look: Any = {
-        "marker": "*",
-        "ms": 11,
-        "mew": 0.6,
-        "mec": "white",
-        "ls": "none",
-        "clip_on": False,
-    }
-    for layer in shaded:
-        values = layer.fit.box.values(layer.fit.surface.minimum.place)
-        x, y = (values[name] for name in layer.fit.box.plane)
-        ax.add_line(Line2D([x], [y], color=layer.colour, zorder=5, **look))
-    return [Line2D([], [], color="0.3", label="best fit", **look)]
+    """A star is hollow where the data leave its place open."""
+    keys: dict[str, Artist] = {}
+    for fit, colour in ((layer.fit, layer.colour) for layer in shaded):
+        is_open = any(is_unconstrained(fit, axis) for axis in fit.box.refined.values())
+        look: Any = {"marker": "*", "ms": 11, "mew": 0.8, "ls": "none", "clip_on": False}
+        look |= {"mfc": "white"} if is_open else {"mec": "white"}
+        values = fit.box.values(fit.surface.minimum.place)
+        x, y = (values[name] for name in fit.box.plane)
+        ax.add_line(Line2D([x], [y], color=colour, zorder=5, **look))
+        label = "best fit, unconstrained" if is_open else "best fit"
+        keys[label] = Line2D([], [], color="0.3", label=label, **look)
+    return list(keys.values())

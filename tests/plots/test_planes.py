@@ -29,6 +29,11 @@ def test_either_side_can_be_shaded(example):
         plots.regions(scan, shade="both")
 
 
+def test_a_best_fit_on_a_plateau_says_so(example):
+    (ax,) = plots.regions(example("mass-ratio"), best_fit=True).axes
+    assert ax.get_legend().get_texts()[-1].get_text() == "best fit, unconstrained"
+
+
 def test_the_best_fit_is_marked(example):
     scan = example("standard")
     (star,) = plots.regions(scan, data="planck+bbn", best_fit=True).axes[0].lines
