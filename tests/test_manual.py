@@ -23,7 +23,7 @@ def blocks(page, language):
         ("docs/analysis.md", "d(d,n)³He"),
         ("docs/couplings.md", "3.1541"),
         ("docs/nucleosynthesis.md", "0.25"),
-        ("docs/other-codes.md", "0.24"),
+        ("docs/other-codes.md", "0.2516"),
     ],
 )
 def test_the_python_of_a_page_runs(page, printed, reproduced, tmp_path, monkeypatch, capsys):

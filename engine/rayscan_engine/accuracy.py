@@ -16,12 +16,12 @@ from rayscan_engine.mesh import Mesh
 from rayscan_engine.patches import Patches
 from rayscan_engine.surface import Surface
 
-_CHI2_PER_TOLERANCE = 80
+CHI2_PER_TOLERANCE = 100
 _BEND = 0.2  # of a facet, in √χ²: enough to tell which cells matter
 _RUNGS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 0.0)
 # The shares of the tolerance that are used. The rest is for the minimum and the chords of a
 # contour, and for ends that move when other targets add their points.
-_CONTOUR_SHARE, _END_SHARE = 0.6, 0.8
+_CONTOUR_SHARE, _END_SHARE = 0.4, 0.8
 # No end is worth a doubt in χ² below this many tolerances, however shallow its slope.
 _LEAST_DOUBT = 0.01
 # Down to this level, all of a region is held to the accuracy of its contours. A hole in it is thus
@@ -51,7 +51,7 @@ class Accuracy:
     @property
     def chi2(self) -> float:
         """The error of χ² along the contours and at the minimum."""
-        return _CHI2_PER_TOLERANCE * self.tolerance
+        return CHI2_PER_TOLERANCE * self.tolerance
 
 
 def to_accuracy(
@@ -116,8 +116,14 @@ class _Needs:
         for radius in np.sqrt(surface.least.bounds[1] + np.array(self._levels)[:, None]):
             reached = (self._shortest <= radius).any(axis=1)
             matters |= reached & (is_coarse | (radius <= self._longest)).any(axis=1)
-        doubt = np.maximum(self._by_cell(self._doubt * matters), 2 * self._doubt_at_minimum)
-        return np.maximum(need, self._hopeful * doubt / (_CONTOUR_SHARE * _CHI2_PER_TOLERANCE))
+        slack = (
+            2
+            * np.sqrt(surface.least.value + max(self._levels))
+            * surface.patches.slack[facets.tiles.cell]
+        )
+        doubt = self._by_cell((self._doubt + slack) * matters)
+        doubt = np.maximum(doubt, 2 * self._doubt_at_minimum)
+        return np.maximum(need, self._hopeful * doubt / (_CONTOUR_SHARE * CHI2_PER_TOLERANCE))
 
     def of_ends(self) -> Floats:
         """So that the ends are good. The blame for each goes by the doubt of its cells."""

@@ -16,6 +16,7 @@ from rayscan.models.parameters import BARYON_DENSITY, M_CHI
 from rayscan.predictions.variables import FAILED, OUT_OF_RANGE, described
 from rayscan.scans.axes import Axis
 from rayscan.scans.box import LEVELS
+from rayscan_engine.accuracy import CHI2_PER_TOLERANCE
 
 COARSE = 0.002  # an end of a region with a larger relative error needs more refinement
 _ROUGH = 0.1  # and so does a contour along which χ² is less certain than this
@@ -92,7 +93,8 @@ def without_results(fit: Fit) -> Iterator[Finding]:
 def is_coarse(region: Region, ends: Sequence[End], tolerance: float) -> bool:
     """Whether those `ends`, or without any the contour, are less sharp than usual or asked for."""
     if not ends:
-        return region.fit.surface.contour_error(region.level) > _ROUGH * max(tolerance / COARSE, 1)
+        error = region.fit.surface.contour_error(region.level)
+        return error > max(_ROUGH, CHI2_PER_TOLERANCE * tolerance)
     for side, end in ends:
         extent = region.reach(side, HIGH).place[side] - region.reach(side, LOW).place[side]
         scale = min(region.fit.box.refined[side].scale, extent)

@@ -1,5 +1,7 @@
 """Planes of a mass and a coupling."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -8,11 +10,20 @@ from direct import misses_on_contour
 from rayscan import RayscanWarning
 from support import EXAMPLES, assert_same_points_and_values, cli
 
+PLANES = ["dark-photon", "branching", "b-l", "decaying-relic"]
 
-@pytest.mark.parametrize("name", ["dark-photon", "branching", "b-l", "decaying-relic"])
+
+@pytest.mark.parametrize("name", PLANES)
 def test_solved_again_the_vertices_of_a_contour_lie_on_its_level(example, name):
     misses = misses_on_contour(example(name), EXAMPLES / f"{name}.toml", "planck+bbn", count=10)
     assert abs(misses).max() < 0.1
+
+
+@pytest.mark.parametrize("name", [*PLANES, "mass-ratio", "standard"])
+def test_a_finished_scan_has_met_its_tolerance(example, name):
+    with warnings.catch_warnings(action="ignore", category=RayscanWarning):
+        results = example(name).rayscan.best_fit(), example(name).rayscan.intervals()
+    assert not any(result.status.str.contains("coarse").any() for result in results)
 
 
 def test_a_strongly_coupled_dark_photon_has_the_limit_of_a_thermal_vector(example, scan_here):
