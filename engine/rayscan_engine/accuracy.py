@@ -21,7 +21,7 @@ _BEND = 0.2  # of a facet, in √χ²: enough to tell which cells matter
 _RUNGS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 0.0)
 # The shares of the tolerance that are used. The rest is for the minimum and the chords of a
 # contour, and for ends that move when other targets add their points.
-_CONTOUR_SHARE, _END_SHARE = 0.4, 0.8
+_CONTOUR_SHARE, _END_SHARE = 0.45, 0.8
 # No end is worth a doubt in χ² below this many tolerances, however shallow its slope.
 _LEAST_DOUBT = 0.01
 # Down to this level, all of a region is held to the accuracy of its contours. A hole in it is thus

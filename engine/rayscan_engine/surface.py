@@ -10,7 +10,7 @@ from rayscan_engine.extremes import Extreme, lowest
 from rayscan_engine.lattice import Floats
 from rayscan_engine.mesh import Mesh
 from rayscan_engine.patches import Patches
-from rayscan_engine.regions import Part, Reach, find_parts
+from rayscan_engine.regions import Part, find_parts
 from rayscan_engine.tiles import Facets
 
 _USUAL_LEVELS = 6.5  # levels up to this share one cover
@@ -59,12 +59,6 @@ class Surface:
             threshold = self.least.bounds + level
             self._parts[level] = find_parts(self.patches, self.cover(level), threshold)
         return self._parts.get(level, [])
-
-    def reach(self, level: float, axis: int, *, upwards: bool = False) -> Reach:
-        """How far down (or up) an axis the whole region Δχ² ≤ `level` goes."""
-        ends = [(part.high if upwards else part.low)[axis] for part in self.parts(level)]
-        nowhere = Reach(np.full(2, np.nan), np.nan, np.empty(0, dtype=np.int64))
-        return (max if upwards else min)(ends, key=lambda end: end.place[axis], default=nowhere)
 
     def contours(self, level: float) -> list[Floats]:
         """The lines Δχ² = `level`, each by [vertex, axis], with the region on their left.

@@ -59,14 +59,15 @@ def test_an_island_thinner_than_a_seed_cell_is_found_with_honest_errors():
     found = surface(island, 6)
     assert found.minimum.chi2 == pytest.approx(9, abs=found.minimum.error)
     assert found.minimum.error < 0.1
-    left, top = found.reach(LEVELS[1], 0), found.reach(LEVELS[1], 1, upwards=True)
+    (part,) = found.parts(LEVELS[1])
+    left, top = part.low[0], part.high[1]
     assert left.place[0] == pytest.approx(1.31 * np.exp(-0.003 * RADIUS) - 1, abs=left.error)
     assert top.place[1] == pytest.approx(0.57 + np.arcsinh(0.001 * RADIUS), abs=top.error)
     assert max(left.error, top.error) < 1e-4  # a hundredth of its half-width
 
 
 def test_a_second_island_is_found_too():
-    far_side = surface(two_islands, 6).reach(LEVELS[1], 0, upwards=True).place[0]
+    far_side = surface(two_islands, 6).parts(LEVELS[1])[-1].high[0].place[0]
     assert np.square(two_islands(far_side, 0.3)).sum() == pytest.approx(LEVELS[1], abs=0.01)
     assert far_side > 0.83
 
@@ -74,7 +75,7 @@ def test_a_second_island_is_found_too():
 def test_a_fixed_axis_gives_the_same_search_on_a_line():
     found = surface(lambda x, y: [np.sinh(x - 0.4) / 0.01], 6, LINE)
     expected = 0.4 - np.arcsinh(0.01 * RADIUS)
-    assert found.reach(LEVELS[1], 0).place == pytest.approx([expected, 0], abs=1e-6)
+    assert found.parts(LEVELS[1])[0].low[0].place == pytest.approx([expected, 0], abs=1e-6)
     assert len(found.residuals) < 100
 
 
@@ -107,7 +108,7 @@ def test_refinement_ends_when_points_fail():
 
     found = surface(half_failed, 4)
     assert found.failed[found.mesh.origin[:, 0] < 0.39].all()
-    assert found.reach(LEVELS[1], 0).place[0] == pytest.approx(0.4, abs=1 / 64)
+    assert found.parts(LEVELS[1])[0].low[0].place[0] == pytest.approx(0.4, abs=1 / 64)
     assert len(refine(lambda x, y: [np.nan * x], 8)) == np.prod(PLANE.uniform_shape(0))
 
 
