@@ -2,9 +2,9 @@
 
     pip install -e ".[dev,peers]" && python scripts/benchmark.py
 
-It takes five minutes, on an idle Linux machine with two cores or more. The unit is a solve of
-primat's C backend in its Monte Carlo mode: a 27th of `run_mc(27)`. Commands are compared with
-those of rayscan 0.1.0, which comes from this repository's history.
+It takes ten minutes, on an idle Linux machine with two cores or more. Arguments such as `points` or
+`commands` choose parts. The unit is a solve of primat's C backend in its Monte Carlo mode: a 27th
+of `run_mc(27)`. Commands are compared with those of rayscan 0.1.0, from this repository's history.
 """
 
 import contextlib
@@ -163,17 +163,19 @@ def commands() -> None:
         print(f"rayscan {name}: {new:.2f} s, {new / then:.2f} of 0.1.0's {then:.2f} s")
 
 
-def main() -> None:
-    warnings.simplefilter("ignore", rayscan.RayscanWarning)
-    with on_cores(1):
-        compilation()
-        import arithmetic  # it loads the compiler, which the first use is to include
+def kernel() -> None:
+    import arithmetic  # it loads the compiler, which the first use is to include
 
-        for part in (points, full_network, single_calls, arithmetic.report, accuracy):
-            part()
-    with on_cores(2):
-        commands()
+    arithmetic.report()
+
+
+def main(wanted: list[str]) -> None:
+    warnings.simplefilter("ignore", rayscan.RayscanWarning)
+    for part in (compilation, points, full_network, single_calls, kernel, accuracy, commands):
+        if part.__name__ in wanted or not wanted:
+            with on_cores(2 if part is commands else 1):
+                part()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -16,7 +16,8 @@ from rayscan.scans.profiling import Nodes
 from rayscan.scans.record import NEEDS_ALL_ERRORS
 from rayscan_engine.lattice import Lattice
 from rayscan_engine.mesh import IncompleteMesh, Mesh
-from rayscan_engine.surface import Part, Reach, Surface
+from rayscan_engine.regions import Part, Reach
+from rayscan_engine.surface import Surface
 
 LOW, HIGH = 0, 1
 _STEP = 1e-4  # in the unit square
