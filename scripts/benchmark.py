@@ -141,6 +141,7 @@ def commands() -> None:
         shutil.rmtree(Path(WORK.name) / "paper", ignore_errors=True)
         command("reproduce", "paper", "--workers", 2)
 
+    peers.primat_mc()
     times = in_turns(3, before=peers.primat_mc, reproduce=reproduce, after=peers.primat_mc)
     solves = 54 * times["reproduce"] / (times["before"] + times["after"])
     print(f"reproduce: {times['reproduce']:.1f} s, or {solves:.0f} solves")

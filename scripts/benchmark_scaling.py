@@ -2,7 +2,7 @@
 
     python scripts/benchmark_scaling.py
 
-It takes three minutes on two cores. Time counts from the start of the command to its end.
+It takes a minute on two cores. Time counts from the start of the command to its end.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ import psutil
 import rayscan
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "dark-photon.toml"
-SIZES = {"usual": [], "large": ["--depth", "5"]}
+SIZES = {"usual": [], "large": ["--depth", "4"]}
 
 
 def measure(*arguments: object) -> tuple[float, float, float]:
